@@ -1,0 +1,1 @@
+"""Heuristics, learners, studies and the report."""

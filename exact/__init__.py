@@ -1,0 +1,1 @@
+"""Solvers, bounds, certificates and scoring."""

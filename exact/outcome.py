@@ -1,0 +1,33 @@
+"""What one method hands back to `solve`."""
+
+from dataclasses import dataclass
+
+from rr_gym import Policy, Route, Walk
+
+OPTIMAL_GAP = 1e-9  # ends this close, relative to the upper one, have met
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """An interval is narrow enough when it meets either figure."""
+
+    epsilon: float = 0.0  # absolute
+    gap: float = 0.0  # relative to the upper end
+
+    def width(self, upper: float) -> float:
+        return max(self.epsilon, max(self.gap, OPTIMAL_GAP) * upper)
+
+    def met(self, lower: float, upper: float) -> bool:
+        return upper < float("inf") and upper - lower <= self.width(upper)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`route` earns `lower`, and `upper` is proven and finite, even if the budget ran out."""
+
+    lower: float
+    upper: float
+    route: Route | Walk
+    method: str  # what proves `upper`, in a few words
+    policy: Policy | None = None  # where following `route` is not the whole strategy
+    adversary_policy: Policy | None = None

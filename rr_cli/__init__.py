@@ -1,0 +1,1 @@
+"""The `rr-gym` command."""
