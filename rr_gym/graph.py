@@ -91,7 +91,7 @@ class Graph:
 
     @cached_property
     def endurance(self) -> Ints:
-        """(size,) The longest time the robot can keep moving from each node; FOREVER if it reaches a cycle."""
+        """(size,) How long the robot can keep moving from each node; FOREVER if it reaches a cycle."""
         open_edges = np.diff(self.first_edge).tolist()
         longest = [0] * self.size
         settled = [node for node, count in enumerate(open_edges) if count == 0]
