@@ -1,0 +1,250 @@
+"""Seeded families of problems. Every map is strongly connected and has coordinates.
+
+Rates are log-normal with median 1, and `spread` is the standard deviation of their logarithm: 0 makes
+them all 1. Further keywords are those of `Problem`; survival is 0.9 unless it or a decay is given.
+The same arguments give the same problem on every machine.
+"""
+
+import math
+import random
+from collections import deque
+from collections.abc import Iterable, Mapping
+from itertools import accumulate, pairwise
+from statistics import NormalDist
+from typing import Any, TypeVar
+
+from rr_gym.errors import InputError
+from rr_gym.limits import MAX_NODES
+from rr_gym.problem import Problem
+from rr_gym.settings import finite_number, whole_number
+
+__all__ = ["grid", "office", "ring", "star", "town"]
+
+_Cell = tuple[int, int]
+_Item = TypeVar("_Item")
+_SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1))
+_WING = 3  # cells from one corridor junction to the next, which leaves space for a room on each side
+
+
+def ring(size: int, *, one_way: bool = False, seed: int = 0, spread: float = 1.0, **keys: Any) -> Problem:
+    """`size` nodes in a circle."""
+    size, plan = whole_number("size", size, 2, MAX_NODES), _Plan(seed)
+    for place in range(size):
+        plan.add((place, 0), *_on_circle(1, place / size))
+    for place in range(size):
+        plan.join((place, 0), ((place + 1) % size, 0), one_way=one_way)
+    return plan.problem("ring", spread, keys)
+
+
+def star(arms: int, length: int = 1, *, seed: int = 0, spread: float = 1.0, **keys: Any) -> Problem:
+    """A hub with `arms` two-way dead ends of `length` nodes each."""
+    arms, length = _sides(arms=arms, length=length)
+    plan = _Plan(seed)
+    plan.add((0, 0), 0, 0)
+    for arm in range(arms):
+        for step in range(1, length + 1):
+            plan.add((arm, step), *_on_circle(step, arm / arms))
+            plan.join((arm, step), (arm, step - 1) if step > 1 else (0, 0))
+    return plan.problem("star", spread, keys)
+
+
+def grid(
+    rows: int,
+    columns: int,
+    *,
+    holes: float = 0.0,
+    walls: float = 0.0,
+    seed: int = 0,
+    spread: float = 1.0,
+    **keys: Any,
+) -> Problem:
+    """A two-way lattice, less a share `holes` of its cells and a share `walls` of its links.
+
+    Nothing is removed that would split the map, so `walls=1` gives a maze with no loop.
+    """
+    plan = _lattice(rows, columns, seed)
+    for cell in plan.sample(plan.places, _share("holes", holes)):
+        plan.try_to_remove(cell)
+    plan.close_links(_share("walls", walls))
+    return plan.problem("grid", spread, keys)
+
+
+def office(
+    size: int,
+    *,
+    rooms: float = 0.55,
+    loops: float = 0.3,
+    corridor_rate: float = 0.1,
+    seed: int = 0,
+    spread: float = 1.0,
+    **keys: Any,
+) -> Problem:
+    """A floor of `size` nodes: branching corridors, and dead-end rooms that are about a share `rooms`.
+
+    A corridor that would close a loop is built with probability `loops`. The rates in corridors are
+    multiplied by `corridor_rate`.
+    """
+    size, plan = whole_number("size", size, 2, MAX_NODES), _Plan(seed)
+    _lay_corridors(plan, round(size * (1 - _share("rooms", rooms))), _share("loops", loops), size)
+    plan.weights = dict.fromkeys(plan.places, _share("corridor_rate", corridor_rate))
+    while len(plan.places) < size:  # a second round adds back rooms
+        doors = [(cell, (cell[0] + dx, cell[1] + dy)) for cell in plan.places for dx, dy in _SIDES]
+        for cell, room in plan.sample(doors, 1):
+            if room not in plan.places and len(plan.places) < size:
+                plan.add(room, *room)
+                plan.join(cell, room)
+    return plan.problem("office", spread, keys)
+
+
+def town(
+    rows: int,
+    columns: int,
+    *,
+    one_way: float = 0.5,
+    closed: float = 0.15,
+    longest: int = 3,
+    seed: int = 0,
+    spread: float = 1.0,
+    **keys: Any,
+) -> Problem:
+    """Crossings of streets, around blocks whose sides take from 1 to `longest` steps.
+
+    A share `closed` of the links is missing and a share `one_way` of the streets runs one way,
+    wherever every crossing can still be reached from every other.
+    """
+    plan, longest = _lattice(rows, columns, seed), whole_number("longest", longest, 1, 1000)
+    xs, ys = ([*accumulate(1 + plan.below(longest) for _ in range(int(n)))] for n in (columns, rows))
+    for x, y in plan.places:
+        plan.places[x, y] = xs[x] + 0.4 * plan.draw(), ys[y] + 0.4 * plan.draw()
+        for u, v in plan.links[x, y]:
+            plan.links[x, y][u, v] = abs(xs[u] - xs[x]) + abs(ys[v] - ys[y])
+    plan.close_links(_share("closed", closed))
+    streets = [[(x, y) for x in range(len(xs))] for y in range(len(ys))]
+    streets += [[(x, y) for y in range(len(ys))] for x in range(len(xs))]
+    for street in plan.sample(streets, _share("one_way", one_way)):
+        for here, there in pairwise(street if plan.below(2) else street[::-1]):
+            plan.try_to_cut((here, there))
+    return plan.problem("town", spread, keys)
+
+
+class _Plan:
+    """A map being drawn. It uses only `Random.random`, whose stream Python promises not to change."""
+
+    def __init__(self, seed: int) -> None:
+        self.draw = random.Random(whole_number("seed", seed, 0, 2**64)).random
+        self.places: dict[_Cell, tuple[float, float]] = {}
+        self.links: dict[_Cell, dict[_Cell, int]] = {}  # travel times
+        self.weights: dict[_Cell, float] = {}  # factors on the rates
+
+    def below(self, count: int) -> int:
+        return int(self.draw() * count)
+
+    def sample(self, items: Iterable[_Item], share: float) -> list[_Item]:
+        shuffled = sorted(items, key=lambda _: self.draw())
+        return shuffled[: round(share * len(shuffled))]
+
+    def add(self, cell: _Cell, x: float, y: float) -> None:
+        self.places[cell] = x, y
+        self.links.setdefault(cell, {})
+
+    def join(self, here: _Cell, there: _Cell, one_way: bool = False) -> None:
+        self.links[here][there] = 1
+        if not one_way:
+            self.links[there][here] = 1
+
+    def try_to_cut(self, *edges: tuple[_Cell, _Cell]) -> None:
+        """Remove these edges if there is another way round each."""
+        times = {(here, there): self.links[here].pop(there, 0) for here, there in edges}
+        if not all(self._reaches(*edge) for edge in edges):
+            for (here, there), time in times.items():
+                if time:
+                    self.links[here][there] = time
+
+    def close_links(self, share: float) -> None:
+        pairs = sorted((here, there) for here in self.links for there in self.links[here] if here < there)
+        for here, there in self.sample(pairs, share):
+            self.try_to_cut((here, there), (there, here))
+
+    def try_to_remove(self, cell: _Cell) -> None:
+        """Remove a cell of a two-way map if its neighbours stay connected, and two cells remain."""
+        neighbours = list(self.links[cell])
+        for other in neighbours:
+            del self.links[other][cell]
+        if len(self.places) > 2 and all(self._reaches(*pair) for pair in pairwise(neighbours)):
+            del self.places[cell], self.links[cell]
+        else:
+            for other in neighbours:
+                self.join(other, cell)
+
+    def problem(self, family: str, spread: float, keys: Mapping[str, Any]) -> Problem:
+        if not 0 <= finite_number("spread", spread) <= 3:
+            raise InputError(f"spread must be from 0 to 3, not {spread!r}")
+        if fixed := sorted({"rate", "nodes", "order", "directed"} & set(keys)):
+            raise InputError(f"a generator chooses {fixed[0]} itself; change its result with rr_gym.load")
+        number = {cell: place for place, cell in enumerate(self.places)}
+        nodes = {}
+        for cell, (x, y) in self.places.items():
+            rate = math.exp(spread * NormalDist().inv_cdf(max(self.draw(), 1e-9))) * self.weights.get(cell, 1)
+            # Rounding hides the differences between maths libraries.
+            nodes[number[cell]] = {"rate": float(f"{rate:.2g}"), "x": round(x, 6), "y": round(y, 6)}
+        edges = [(number[u], number[w], time) for u in self.links for w, time in self.links[u].items()]
+        defaults = {"name": f"{family}-{len(nodes)}", "survival": None if "decay" in keys else 0.9}
+        settings: dict[str, Any] = {**defaults, **keys}
+        return Problem(edges, nodes=nodes, order=nodes, **settings)
+
+    def _reaches(self, origin: _Cell, goal: _Cell) -> bool:
+        seen, queue = {origin}, deque([origin])
+        while queue and goal not in seen:
+            fresh = self.links[queue.popleft()].keys() - seen
+            seen |= fresh
+            queue.extend(fresh)
+        return goal in seen
+
+
+def _lattice(rows: int, columns: int, seed: int) -> _Plan:
+    rows, columns = _sides(rows=rows, columns=columns)
+    if rows * columns < 2:
+        raise InputError("a map needs at least two nodes")
+    plan = _Plan(seed)
+    for y in range(rows):
+        for x in range(columns):
+            plan.add((x, y), x, y)
+            for neighbour in ((x - 1, y), (x, y - 1)):
+                if neighbour in plan.places:
+                    plan.join((x, y), neighbour)
+    return plan
+
+
+def _lay_corridors(plan: _Plan, cells: int, loops: float, most: int) -> None:
+    """Grow corridors from junction to junction until they have `cells` nodes, and never over `most`."""
+    plan.add((0, 0), 0, 0)
+    openings = [((0, 0), side) for side in _SIDES]
+    while len(plan.places) < cells:
+        (x, y), (dx, dy) = openings.pop(plan.below(len(openings)))
+        wing = [(x + dx * step, y + dy * step) for step in range(_WING + 1)]
+        closes_loop = wing[-1] in plan.places
+        if wing[1] in plan.places or (closes_loop and plan.draw() >= loops):
+            continue
+        for here, there in pairwise(wing):
+            if len(plan.places) < most:
+                plan.add(there, *there)
+                plan.join(here, there)
+        if not closes_loop:
+            openings += [(wing[-1], side) for side in _SIDES]
+
+
+def _on_circle(radius: float, turns: float) -> tuple[float, float]:
+    return radius * math.sin(math.tau * turns), radius * math.cos(math.tau * turns)
+
+
+def _sides(**sides: int) -> list[int]:
+    counts = [whole_number(key, value, 1, MAX_NODES) for key, value in sides.items()]
+    if math.prod(counts) > MAX_NODES:
+        raise InputError(f"{' times '.join(sides)} must be at most {MAX_NODES:,}")
+    return counts
+
+
+def _share(key: str, value: float) -> float:
+    if not 0 <= finite_number(key, value) <= 1:
+        raise InputError(f"{key} must be from 0 to 1, not {value!r}")
+    return value
