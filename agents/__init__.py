@@ -1,1 +1,7 @@
-"""Heuristics, learners, studies and the report."""
+"""Heuristics, learners, studies and their report."""
+
+from agents.agent import Agent, Learner
+from agents.policies import policy
+from agents.registry import AGENTS
+
+__all__ = ["AGENTS", "Agent", "Learner", "policy"]

@@ -1,0 +1,95 @@
+"""The interface that every agent has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from rr_gym import InputError, Policy, Problem
+from rr_gym.errors import unknown
+from rr_gym.settings import finite_number
+
+if TYPE_CHECKING:
+    from agents.training.progress import Training
+
+Arrays = dict[str, np.ndarray]
+
+
+class Agent(ABC):
+    """Makes a policy for one problem and horizon.
+
+    `defaults` names every setting, as plain JSON data, and `settings` is those with the overrides.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    seeded: ClassVar[bool] = True  # False if the seed changes nothing, so that a study runs it once
+
+    def __init__(self, problem: Problem, horizon: int | None = None, **settings: Any) -> None:
+        problem.refuse_adversary("an agent")
+        problem.time_span(horizon)
+        self.problem = problem
+        self.horizon = horizon
+        self.settings = self.settle(settings)
+
+    @classmethod
+    def settle(cls, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults under the overrides, which must be of the same kinds. Extend it to check ranges."""
+        settings = dict(cls.defaults)
+        for key, value in overrides.items():
+            if key not in settings:
+                if not settings:
+                    raise InputError(f"unknown setting {key!r}; this agent has none")
+                raise unknown("setting", key, settings)
+            settings[key] = _like(cls.defaults[key], key, value)
+        return settings
+
+    @abstractmethod
+    def policy(self) -> Policy:
+        """What the agent would do now."""
+
+
+class Learner(Agent):
+    """An agent that trains. All that it learns is named numeric arrays, so nothing is ever pickled."""
+
+    pretrained: ClassVar[bool] = False  # True if `policy` is of use with no training
+
+    @abstractmethod
+    def learn(self, training: "Training") -> None:
+        """Take steps `while training.running`, and report each batch with `training.advance(steps)`."""
+
+    @abstractmethod
+    def weights(self) -> Arrays:
+        """A copy of all that `policy` depends on."""
+
+    @abstractmethod
+    def load_weights(self, weights: Arrays) -> None:
+        """The reverse of `weights`. Raises InputError if they have the wrong shape."""
+
+    def snapshot(self) -> Arrays:
+        """All that is needed to go on learning after a kill."""
+        return self.weights()
+
+    def restore(self, snapshot: Arrays) -> None:
+        """The reverse of `snapshot`. It is called before `learn`."""
+        self.load_weights(snapshot)
+
+
+def _like(default: Any, key: str, value: Any) -> Any:
+    if isinstance(default, bool | str):
+        if not isinstance(value, type(default)):
+            kind = "text" if isinstance(default, str) else "true or false"
+            raise InputError(f"{key} must be {kind}, not {value!r}")
+    elif isinstance(default, Real):
+        number = finite_number(key, value)
+        if isinstance(default, float):
+            return number
+        if number % 1:
+            raise InputError(f"{key} must be a whole number, not {value!r}")
+        return int(value)
+    elif isinstance(default, list | tuple):
+        if not isinstance(value, list | tuple):
+            raise InputError(f"{key} must be a list, not {value!r}")
+        return [_like(default[0], f"each item of {key}", item) if default else item for item in value]
+    return value

@@ -1,0 +1,56 @@
+"""From an agent's name to its class."""
+
+import importlib
+
+from agents.agent import Agent
+from rr_gym import InputError
+from rr_gym.errors import unknown
+
+# Import paths, so that torch is loaded only for the agents that need it.
+AGENTS = {
+    "random": "agents.heuristics.local:Random",
+    "greedy": "agents.heuristics.lookahead:Greedy",
+    "oldest": "agents.heuristics.local:Oldest",
+    "tour": "agents.heuristics.tour:Tour",
+    "lookahead": "agents.heuristics.lookahead:Lookahead",
+    "optimal": "agents.optimal:Optimal",
+    "q-learning": "agents.learners.tabular:DifferentialQ",
+    "ppo": "agents.learners.deep:PPO",
+    "a2c": "agents.learners.deep:A2C",
+    "dqn": "agents.learners.deep:DQN",
+    "graph-ppo": "agents.graph:GraphPPO",
+}
+
+
+def agent_class(agent: str | type[Agent]) -> type[Agent]:
+    """The class for a built-in's name, an import path `module:Class`, or the class itself."""
+    found: object = agent
+    if isinstance(agent, str):
+        if agent not in AGENTS and ":" not in agent:
+            raise unknown("agent", agent, AGENTS)
+        found = _imported(AGENTS.get(agent, agent))
+    if not (isinstance(found, type) and issubclass(found, Agent)):
+        raise InputError(f"the agent {agent!r} is not a subclass of agents.Agent")
+    if missing := sorted(found.__abstractmethods__):
+        raise InputError(f"the agent {found.__name__} must define {', '.join(missing)}")
+    return found
+
+
+def agent_path(kind: type[Agent]) -> str:
+    """The reverse of `agent_class`: a built-in's name, or else an import path."""
+    for name, path in AGENTS.items():
+        module, _, attribute = path.partition(":")
+        if kind.__qualname__ == attribute and f"{kind.__module__}.".startswith(f"{module}."):
+            return name
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def _imported(path: str) -> object:
+    module, _, attribute = path.partition(":")
+    try:
+        found: object = importlib.import_module(module)
+        for part in attribute.split("."):
+            found = getattr(found, part)
+    except Exception as error:  # a user's module can fail in any way
+        raise InputError(f"cannot import the agent {path!r}: {type(error).__name__}: {error}") from error
+    return found

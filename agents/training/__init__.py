@@ -1,0 +1,1 @@
+"""Training one learner, and the folder that keeps it."""
