@@ -1,0 +1,41 @@
+"""`rr-gym show`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rr_gym
+from rr_cli import options
+from rr_cli.output import print_json, print_table
+
+
+def command(
+    source: options.ProblemArgument,
+    survival: options.Survival = None,
+    rate: options.Rate = None,
+    nodes: options.Nodes = None,
+    start: options.Start = None,
+    step_length: options.StepLength = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the map, as PNG or SVG.")] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the problem as one YAML or JSON file.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say what was read from a problem or a map."""
+    from rr_gym.summary import summarise
+
+    problem = options.load_problem(source, survival, rate, nodes, start, step_length)
+    if plot is not None:
+        from rr_gym.pictures import save_picture
+
+        save_picture(problem, plot)
+    if save is not None:
+        rr_gym.save(problem, save)
+    summary = summarise(problem)
+    if as_json:
+        print_json(asdict(summary))
+    else:
+        print_table(None, summary.rows())

@@ -1,0 +1,1 @@
+"""Reading and writing files. Import the module you need: this package loads nothing by itself."""
