@@ -1,5 +1,7 @@
 """The robot routing problem, its files, its simulator and its environments."""
 
+import gymnasium
+
 from rr_gym.errors import InputError
 from rr_gym.policy import Policy
 from rr_gym.problem import Problem
@@ -8,3 +10,12 @@ from rr_gym.routes import Route, Walk
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Policy", "Problem", "Robot", "Route", "Walk"]
+
+# The environment keeps its own time limit and order of calls, so `gym.make` returns it unwrapped.
+gymnasium.register(
+    "RobotRouting-v0",
+    entry_point="rr_gym.env:RobotRoutingEnv",
+    vector_entry_point="rr_gym.vector:RobotRoutingVectorEnv",
+    order_enforce=False,
+    disable_env_checker=True,
+)

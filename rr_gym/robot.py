@@ -10,19 +10,24 @@ class Robot:
     """The augmented state, just after the collection at `time`.
 
     `node` is the index of the node that the robot stands on or, while `remaining` steps of `edge`
-    are left, of the one ahead. `last_visit` is -1 for a node that has never been visited.
+    are left, of the one ahead. `last_visit` is negative for a node not yet visited: -1, unless
+    the start was random.
     """
 
     def __init__(self, problem: Problem, horizon: int | None = None) -> None:
         self.problem = problem
         self.horizon = horizon
         self._span = problem.time_span(horizon)
+        self.restart(problem.start_index, np.full(problem.graph.size, -1))
+
+    def restart(self, node: int, last_visit: Ints) -> None:
+        """Go back to time 0, on this node, and take over `last_visit`."""
         self.time = 0
-        self.node = problem.start_index
+        self.node = node
         self.edge = -1
         self.remaining = 0
-        self.last_visit: Ints = np.full(problem.graph.size, -1)  # (nodes,)
-        self.last_visit[self.node] = 0
+        self.last_visit = last_visit  # (nodes,)
+        self.last_visit[node] = 0
 
     @property
     def time_left(self) -> int:
@@ -39,7 +44,10 @@ class Robot:
         if self.remaining:
             return [self.edge]
         graph, time_left = self.problem.graph, self.time_left
-        return [edge for edge in graph.edges_from(self.node) if graph.edge_endurance[edge] >= time_left]
+        first, endurance = graph.first_edge.item, graph.edge_endurance.item  # plain ints are much quicker
+        return [
+            edge for edge in range(first(self.node), first(self.node + 1)) if endurance(edge) >= time_left
+        ]
 
     def step(self, action: int) -> int:
         """Spend one step on the legal edge `action`, modulo their number.
@@ -49,12 +57,12 @@ class Robot:
         if not self.remaining:
             edges = self.legal_edges()
             self.edge = edges[action % len(edges)]
-            self.node = int(self.problem.graph.target[self.edge])
-            self.remaining = int(self.problem.graph.travel[self.edge])
+            self.node = self.problem.graph.target.item(self.edge)
+            self.remaining = self.problem.graph.travel.item(self.edge)
         self.time += 1
         self.remaining -= 1
         if self.remaining:
             return 0
-        age = self.time - int(self.last_visit[self.node])
+        age = self.time - self.last_visit.item(self.node)
         self.last_visit[self.node] = self.time
         return age

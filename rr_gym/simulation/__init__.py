@@ -1,0 +1,1 @@
+"""What the single and the vector environment share: their options, and the random rewards."""

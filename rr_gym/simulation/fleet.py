@@ -1,0 +1,172 @@
+"""Many robots at once: the compiled twin of `Robot` and `Observer`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rr_gym.arrays import Bools, Floats, Ints
+from rr_gym.jit import kernel
+from rr_gym.robot import Robot
+from rr_gym.simulation.task import Task
+
+
+class Fleet:
+    """`Robot`'s fields as arrays of shape (robots,), and `last_visit` as (robots, nodes)."""
+
+    def __init__(self, task: Task, count: int) -> None:
+        graph = task.problem.graph
+        self._task = task
+        self._span = task.problem.time_span(task.horizon)
+        # Writable copies keep to one compiled signature, as pickling forgets that an array is read-only.
+        self._first_edge, self._target, self._travel, self._endurance = map(
+            np.array, (graph.first_edge, graph.target, graph.travel, graph.edge_endurance)
+        )
+        self._rates, self._profile_of = np.array(task.problem.rates), np.array(task.profile_of)
+        self.node, self.edge, self.remaining, self.time = (np.zeros(count, np.int64) for _ in range(4))
+        self.last_visit = np.zeros((count, graph.size), np.int64)
+
+    @property
+    def time_left(self) -> Ints:
+        return np.full_like(self.time, self._span) if self._task.horizon is None else self._span - self.time
+
+    def restart(self, robots: Ints, nodes: Ints, last_visit: Ints) -> None:
+        self.node[robots], self.last_visit[robots] = nodes, last_visit
+        self.edge[robots], self.remaining[robots], self.time[robots] = -1, 0, 0
+
+    def step(self, actions: Ints, resting: Bools) -> Ints:
+        """Spend one step, except where `resting`. Returns the ages collected, 0 where there is none."""
+        roads = self._first_edge, self._target, self._travel, self._endurance
+        state = self.node, self.edge, self.remaining, self.time, self.last_visit
+        return _step(*roads, *state, self.time_left, actions, resting)
+
+    def gains(self, ages: Ints) -> Floats:
+        """The mean haul at each robot's node."""
+        gains = np.empty(len(ages))
+        if not _fill_gains(self._rates, self._profile_of, self._task.totals, self.node, ages, gains):
+            older = ages >= self._task.totals.shape[1]
+            gains[older] = self._task.problem.gains(self.node[older], ages[older])
+        return gains
+
+    def action_masks(self) -> Bools:
+        masks = np.zeros((len(self.node), self._task.observer.action_count), np.bool_)
+        _mark_actions(self._first_edge, self._endurance, self.node, self.remaining, self.time_left, masks)
+        return masks
+
+    def observe(self) -> NDArray[Any]:
+        observer = self._task.observer
+        if observer.observation == "state":
+            ages = np.minimum(self.time[:, None] - self.last_visit, observer.age_cap)
+            clock = [] if observer.horizon is None else [self.time_left]
+            return np.column_stack([self.node, self.remaining, ages, *clock])
+        features = np.zeros((len(self.node), *observer.space.shape), np.float32)
+        state = self.node, self.remaining, self.time, self.last_visit
+        scales = observer.age_cap, observer.longest_edge, observer.horizon or 0
+        _fill_features(observer.fullness, observer.fullness_offset, *scales, *state, features)
+        return features
+
+    def robot(self, index: int) -> Robot:
+        """A snapshot of one robot."""
+        robot = Robot(self._task.problem, self._task.horizon)
+        robot.restart(int(self.node[index]), self.last_visit[index].copy())
+        robot.edge, robot.remaining = int(self.edge[index]), int(self.remaining[index])
+        robot.time = int(self.time[index])
+        return robot
+
+
+@kernel(inline="always")
+def _legal_count(first_edge: Ints, endurance: Ints, node: int, time_left: int) -> int:
+    count = 0
+    for edge in range(first_edge[node], first_edge[node + 1]):
+        count += endurance[edge] >= time_left
+    return count
+
+
+@kernel(error_model="numpy")
+def _step(
+    first_edge: Ints,  # (nodes + 1,)
+    target: Ints,  # (edges,)
+    travel: Ints,  # (edges,)
+    endurance: Ints,  # (edges,)
+    node: Ints,
+    edge: Ints,
+    remaining: Ints,
+    time: Ints,
+    last_visit: Ints,
+    time_left: Ints,
+    actions: Ints,
+    resting: Bools,
+) -> Ints:
+    """`Robot.step` in place. Invariant: until its time is up, a robot on a node has a legal edge."""
+    ages = np.zeros(len(node), np.int64)
+    for i in range(len(node)):
+        if resting[i]:
+            continue
+        if remaining[i] == 0:
+            choices = _legal_count(first_edge, endurance, node[i], time_left[i])
+            skipped = np.int64(np.uint32(actions[i]) % np.uint32(choices))
+            taken = first_edge[node[i]]
+            if choices == first_edge[node[i] + 1] - taken:
+                taken += skipped
+            else:
+                while skipped or endurance[taken] < time_left[i]:
+                    skipped -= endurance[taken] >= time_left[i]
+                    taken += 1
+            edge[i], node[i], remaining[i] = taken, target[taken], travel[taken]
+        time[i] += 1
+        remaining[i] -= 1
+        if remaining[i] == 0:
+            ages[i] = time[i] - last_visit[i, node[i]]
+            last_visit[i, node[i]] = time[i]
+    return ages
+
+
+@kernel()
+def _fill_gains(
+    rates: Floats, profile_of: Ints, totals: Floats, node: Ints, ages: Ints, gains: Floats
+) -> bool:
+    """Fill in the gains at the ages that `totals`, (profiles, ages), holds. Says if that was all of them."""
+    complete = True
+    for i in range(len(node)):
+        if ages[i] < totals.shape[1]:
+            gains[i] = rates[node[i]] * totals[profile_of[node[i]], ages[i]]
+        else:
+            complete = False
+    return complete
+
+
+@kernel()
+def _mark_actions(
+    first_edge: Ints, endurance: Ints, node: Ints, remaining: Ints, time_left: Ints, masks: Bools
+) -> None:
+    """`Observer.action_masks` into `masks`, (robots, actions)."""
+    for i in range(len(node)):
+        choices = 1 if remaining[i] else max(_legal_count(first_edge, endurance, node[i], time_left[i]), 1)
+        for action in range(masks.shape[1]):
+            masks[i, action] = action < choices
+
+
+@kernel(error_model="numpy")
+def _fill_features(
+    fullness: Floats,  # (profiles * (cap + 1),)
+    offset: Ints,  # (nodes,)
+    cap: int,
+    longest_edge: int,
+    horizon: int,  # 0 in the long run
+    node: Ints,
+    remaining: Ints,
+    time: Ints,
+    last_visit: Ints,
+    features: Floats,  # (robots, features), all 0
+) -> None:
+    """`Observer.observe`. Unsigned indices spare the inner loop a test for wrapping round."""
+    size = len(offset)
+    for i in range(len(node)):
+        features[i, node[i]] = 1
+        features[i, size] = remaining[i] / longest_edge
+        now = time[i]
+        for v in range(size):
+            place = offset[v] + min(now - last_visit[i, v], cap)
+            features[i, np.uint64(size + 1 + v)] = fullness[np.uint64(place)]
+        if horizon:
+            features[i, -1] = (horizon - now) / horizon

@@ -1,0 +1,64 @@
+"""Every node's reward process, packed for the kernels."""
+
+import numpy as np
+
+from rr_gym.arrays import Floats, Ints
+from rr_gym.decay import Listed, Survival
+from rr_gym.problem import Problem
+from rr_gym.simulation import hauls
+
+_ARRIVALS = {
+    "poisson": hauls.POISSON,
+    "bernoulli": hauls.BERNOULLI,
+    "geometric": hauls.GEOMETRIC,
+    "constant": hauls.CONSTANT,
+    "exponential": hauls.EXPONENTIAL,
+}
+_VISITS_PER_SLICE = 2048  # Ctrl-C is noticed between slices
+
+
+class Processes:
+    """Draws hauls, either `stepwise` or from their exact law. `episode` is an episode's random key."""
+
+    def __init__(self, problem: Problem, stepwise: bool) -> None:
+        profiles, profile_of = problem.profiles
+        shares: list[float] = []
+        decays: list[tuple[float, float, float]] = []
+        for profile in profiles:
+            if isinstance(profile, Listed):
+                decays.append((hauls.LISTED, len(shares), len(profile.shares)))
+                shares.extend(profile.shares)
+            elif isinstance(profile, Survival):
+                decays.append((hauls.SURVIVAL, profile.survival, 0))
+            else:
+                decays.append((hauls.POWER, profile.power, 0))
+        self.stepwise = stepwise
+        self._shares = np.array(shares, dtype=float)
+        self._laws = np.empty((problem.graph.size, 6))
+        self._laws[:, hauls.RATE] = problem.rates
+        self._laws[:, hauls.ARRIVALS] = [_ARRIVALS[law] for law in problem.arrivals]
+        self._laws[:, hauls.FADES] = [loss == "fade" for loss in problem.losses]
+        self._laws[:, [hauls.DECAY, hauls.PARAMETER, hauls.LENGTH]] = np.array(decays)[profile_of]
+
+    def haul(self, episode: int, node: int, time: int, age: int, gain: float) -> float:
+        """What one visit collects. Only the exact law reads `gain`, the visit's mean."""
+        if self.stepwise:
+            return hauls.stock_by_steps(self._laws, self._shares, episode, node, time - age, time)
+        return hauls.haul_by_law(self._laws, self._shares, episode, node, time, age, gain)
+
+    def hauls(self, episodes: Ints, nodes: Ints, times: Ints, ages: Ints, gains: Floats) -> Floats:
+        """`haul` for arrays of shape (visits,)."""
+        if self.stepwise:
+            return hauls.stocks_by_steps(self._laws, self._shares, episodes, nodes, times - ages, times)
+        return hauls.hauls_by_law(self._laws, self._shares, episodes, nodes, times, ages, gains)
+
+    def collect(self, episode: int, nodes: Ints, times: Ints) -> float:
+        """The total of a whole walk, step by step. It is told no ages and no gains."""
+        emptied = np.full(len(self._laws), -1)
+        total = 0.0
+        for first in range(0, len(nodes), _VISITS_PER_SLICE):
+            part = slice(first, first + _VISITS_PER_SLICE)
+            total += hauls.collect_by_steps(
+                self._laws, self._shares, episode, nodes[part], times[part], emptied
+            )
+        return total

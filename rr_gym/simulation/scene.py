@@ -1,0 +1,43 @@
+"""The link between a running episode and its picture."""
+
+from collections import deque
+from typing import Any
+
+from rr_gym.errors import unknown
+from rr_gym.robot import Robot
+from rr_gym.simulation.task import Task
+
+_TRAIL_NODES = 12
+
+
+class Scene:
+    """Keeps one robot's trail, and opens a viewer at the first picture. A copy opens its own."""
+
+    def __init__(self, task: Task, render_mode: str, known_modes: list[str]) -> None:
+        if render_mode not in known_modes:
+            raise unknown("render_mode", render_mode, known_modes)
+        self._task = task
+        self._render_mode = render_mode
+        self._trail: deque[int] = deque(maxlen=_TRAIL_NODES)
+        self._viewer: Any = None
+
+    def track(self, time: int, node: int, remaining: int) -> None:
+        if time == 0:
+            self._trail.clear()
+        if not remaining:
+            self._trail.append(node)
+
+    def render(self, robot: Robot, episode: int) -> Any:
+        if self._viewer is None:
+            from rr_gym.pictures import Viewer
+
+            self._viewer = Viewer(self._task.problem, self._render_mode)
+        return self._viewer.render(robot, self._task.waiting(robot, episode), list(self._trail))
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_viewer": None}

@@ -1,0 +1,114 @@
+"""An environment's options, checked once, and the tables that follow from them."""
+
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import rr_gym
+from rr_gym.arrays import Floats, Ints
+from rr_gym.errors import InputError, unknown
+from rr_gym.graph import FOREVER
+from rr_gym.limits import MAX_HORIZON
+from rr_gym.observation import Observer, tour_length
+from rr_gym.problem import Problem
+from rr_gym.robot import Robot
+from rr_gym.settings import whole_number
+
+if TYPE_CHECKING:
+    from rr_gym.simulation.processes import Processes
+
+Source = Problem | str | os.PathLike[str]
+EPISODE_STEPS = 1000  # where the long run is truncated by default
+NO_LIMIT = -1  # Gymnasium's max_episode_steps for an endless episode
+_TABLED_AGES, _TABLED_ENTRIES = 4096, 2**20
+
+
+class Task:
+    """All that stays the same from episode to episode. `RobotRoutingEnv` describes the options."""
+
+    def __init__(
+        self,
+        problem: Source,
+        *,
+        horizon: int | None = None,
+        rewards: str = "sampled",
+        observation: str = "features",
+        age_cap: int | None = None,
+        random_start: bool = False,
+        simulator: str = "fast",
+        max_episode_steps: int | None = None,
+    ) -> None:
+        for key, value, choices in (
+            ("rewards", rewards, ("sampled", "expected")),
+            ("simulator", simulator, ("fast", "stepwise")),
+        ):
+            if value not in choices:
+                raise unknown(key, value, choices)
+        if random_start not in (True, False):
+            raise InputError(f"random_start must be True or False, not {random_start!r}")
+        self.problem = problem = problem if isinstance(problem, Problem) else rr_gym.load(problem)
+        problem.refuse_adversary("RobotRouting-v0")
+        self.horizon = None if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
+        self.observer = Observer(problem, self.horizon, observation, age_cap)
+        self.random_start = bool(random_start)
+        self.last_time = self.horizon or _step_limit(max_episode_steps)
+
+        self.processes: Processes | None = None
+        if rewards == "sampled":
+            from rr_gym.simulation import processes  # loads numba
+
+            self.processes = processes.Processes(problem, stepwise=simulator == "stepwise")
+
+        # gain(v, age) = rates[v] * totals[profile_of[v], age] for the ages that `totals` holds.
+        profiles, self.profile_of = problem.profiles
+        ages = np.arange(min(_TABLED_AGES, max(_TABLED_ENTRIES // len(profiles), 2)))
+        self.totals: Floats = np.abs([profile.total(ages) for profile in profiles])
+
+        graph = problem.graph
+        completable = graph.endurance >= problem.time_span(self.horizon)
+        self._start_nodes = np.flatnonzero(graph.reachable(problem.start_index) & completable)
+        self._oldest_start = min(self.observer.age_cap, 2 * tour_length(problem))
+
+    def gain(self, node: int, age: int) -> float:
+        if age >= self.totals.shape[1]:
+            return float(self.problem.gains(node, age))
+        return self.problem.rates.item(node) * self.totals.item(self.profile_of.item(node), age)
+
+    def starts(self, episodes: Ints) -> tuple[Ints, Ints]:
+        """Each episode's first node, (episodes,), and `last_visit`, (episodes, nodes)."""
+        count, size = len(episodes), self.problem.graph.size
+        if self.random_start:
+            from rr_gym.simulation.hauls import start_uniforms
+
+            uniforms = start_uniforms(episodes, size + 2)
+            nodes = self._start_nodes[(uniforms[:, 0] * len(self._start_nodes)).astype(np.int64)]
+            # Each episode has a spread of its own, so that both fresh and long-neglected maps occur.
+            spread = np.ceil(uniforms[:, 1:2] * self._oldest_start)
+            last_visit = -np.ceil(uniforms[:, 2:] * spread).astype(np.int64)
+        else:
+            nodes, last_visit = np.full(count, self.problem.start_index), np.full((count, size), -1)
+        last_visit[np.arange(count), nodes] = 0
+        return nodes, last_visit
+
+    def waiting(self, robot: Robot, episode: int) -> Floats:
+        """(nodes,) What waits at each node: the stock if it is simulated step by step, else its mean."""
+        nodes = np.arange(self.problem.graph.size)
+        means = np.abs(self.problem.gains(nodes, robot.idle))
+        if self.processes is None or not self.processes.stepwise:
+            return means
+        episodes, times = np.full_like(nodes, episode), np.full_like(nodes, robot.time)
+        return self.processes.hauls(episodes, nodes, times, robot.idle, means)
+
+
+def first_episode(generator: np.random.Generator) -> int:
+    """The random key of the first episode after seeding. Each later episode adds 1."""
+    return int(generator.integers(2**62))
+
+
+def _step_limit(max_episode_steps: int | None) -> int:
+    if max_episode_steps is None:
+        return EPISODE_STEPS
+    if max_episode_steps == NO_LIMIT:
+        return FOREVER
+    return whole_number("max_episode_steps", max_episode_steps, 1, FOREVER)

@@ -1,0 +1,211 @@
+"""The compiled vector environment behind `gym.make_vec`."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from rr_gym.arrays import Bools, Floats, Ints
+from rr_gym.errors import InputError, unknown
+from rr_gym.robot import Robot
+from rr_gym.settings import whole_number
+from rr_gym.simulation.fleet import Fleet
+from rr_gym.simulation.scene import Scene
+from rr_gym.simulation.task import Source, Task, first_episode
+
+Batch = NDArray[Any]
+_MOST_ENVS = 10_000_000
+_UNSEEDED = -1
+
+
+class RobotRoutingVectorEnv(VectorEnv):
+    """`num_envs` copies of `RobotRoutingEnv`, with its options, and equal to it step for step.
+
+    With `reset(seed=s)`, copy i plays the episodes that a single environment plays with seed s + i.
+    `node`, `remaining` and `time`, of shape (num_envs,), and `last_visit`, (num_envs, nodes), are
+    `Robot`'s fields. They change in place at every step, and are only for reading.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": 4,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        problem: Source = "two-loops",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = count = whole_number("num_envs", num_envs, 1, _MOST_ENVS)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._task = task = Task(problem, **options)
+        self.problem, self.horizon, self.observer = task.problem, task.horizon, task.observer
+        self.single_observation_space = self.observer.space
+        self.single_action_space = gym.spaces.Discrete(self.observer.action_count)
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        self.render_mode = render_mode
+        modes = self.metadata["render_modes"]
+        self._scenes = [] if render_mode is None else [Scene(task, render_mode, modes) for _ in range(count)]
+
+        self._fleet = fleet = Fleet(task, count)
+        self.node, self.remaining = fleet.node, fleet.remaining
+        self.time, self.last_visit = fleet.time, fleet.last_visit
+        self._names = np.array(self.problem.nodes, dtype=object)
+        self._episodes = np.full(count, _UNSEEDED)
+        self._everyone = np.ones(count, np.bool_)
+        self._ended = np.zeros(count, np.bool_)
+        self._begun = False
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Batch, dict[str, Any]]:
+        """`options={"reset_mask": mask}` resets only some copies."""
+        chosen = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans")
+        if not (self._begun or chosen.all()):
+            raise ResetNeeded("the first reset() must reset every environment")
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(int(seed), int(seed) + self.num_envs)
+        if seed is not None and len(seed) != self.num_envs:
+            raise InputError(f"give one seed, or one for each of the {self.num_envs} environments")
+        episodes = self._episodes + chosen
+        if seed is not None or not self._begun:
+            for index in np.flatnonzero(chosen).tolist():
+                if (own_seed := None if seed is None else seed[index]) is not None:
+                    episodes[index] = first_episode(seeding.np_random(int(own_seed))[0])
+                elif not self._begun:
+                    episodes[index] = first_episode(self.np_random)
+        self._episodes, self._begun = episodes, True
+        self._restart(chosen)
+        return self._fleet.observe(), self._report(np.zeros(self.num_envs), chosen)
+
+    def step(self, actions: ArrayLike) -> tuple[Batch, Floats, Bools, Bools, dict[str, Any]]:
+        moves = self._checked(actions)
+        waiting = self._ended
+        any_waiting = waiting.any()
+        if not self._begun or (any_waiting and self.autoreset_mode is AutoresetMode.DISABLED):
+            which = f"environment {waiting.argmax()} has ended" if self._begun else "no episode has begun"
+            raise ResetNeeded(f"{which}; call reset() before step()")
+
+        opening = None if self.time.all() else self._collect((self.time == 0).astype(np.int64))
+        rewards, expected = self._collect(self._fleet.step(moves, waiting))
+        if opening is not None:
+            rewards, expected = opening[0] + rewards, opening[1] + expected
+        self._track(self._everyone)
+        if any_waiting:
+            self._episodes += waiting
+            self._restart(waiting.copy())
+        self._ended = self.time == self._task.last_time
+        ended, never = self._ended.copy(), np.zeros(self.num_envs, np.bool_)
+
+        final = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            final = self._final_report(expected, ended)
+            expected = np.where(ended, 0.0, expected)
+            self._episodes += ended
+            self._restart(ended)
+        terminated, truncated = (never, ended) if self.horizon is None else (ended, never)
+        return (
+            self._fleet.observe(),
+            rewards,
+            terminated,
+            truncated,
+            final | self._report(expected, self._everyone),
+        )
+
+    def action_masks(self) -> Bools:
+        """(num_envs, actions) Which actions are distinct moves."""
+        return self._fleet.action_masks()
+
+    def robot(self, index: int) -> Robot:
+        """A snapshot of one copy's state, for a `Policy` to act on."""
+        return self._fleet.robot(index)
+
+    def render(self) -> tuple[Any, ...] | None:
+        if not self._scenes:
+            gym.logger.warn("render() draws nothing unless the environment is made with a render_mode")
+            return None
+        if not self._begun:
+            raise ResetNeeded("no episode has begun; call reset() before render()")
+        return tuple(
+            scene.render(self.robot(i), int(self._episodes[i])) for i, scene in enumerate(self._scenes)
+        )
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for scene in getattr(self, "_scenes", ()):
+            scene.close()
+
+    def __copy__(self) -> "RobotRoutingVectorEnv":
+        """Even a shallow copy has episodes of its own."""
+        return copy.deepcopy(self)
+
+    def _checked(self, actions: ArrayLike) -> Ints:
+        given, count = np.asarray(actions), self.observer.action_count
+        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be {self.num_envs} whole numbers, not {given.dtype} of shape {given.shape}"
+            )
+        moves = given.astype(np.int64)
+        if moves.view(np.uint64).max() >= count:  # a negative one reads as huge
+            place = int(moves.view(np.uint64).argmax())
+            raise InputError(
+                f"an action must be from 0 to {count - 1}, not {given[place]} (environment {place})"
+            )
+        return moves
+
+    def _collect(self, ages: Ints) -> tuple[Floats, Floats]:
+        """The haul at each robot's node, and its mean. Age 0 collects nothing."""
+        gains, processes = self._fleet.gains(ages), self._task.processes
+        if processes is None:
+            return gains.copy(), gains
+        return processes.hauls(self._episodes, self.node, self.time, ages, gains), gains
+
+    def _restart(self, chosen: Bools) -> None:
+        self._fleet.restart(np.flatnonzero(chosen), *self._task.starts(self._episodes[chosen]))
+        self._ended[chosen] = False
+        self._track(chosen)
+
+    def _track(self, chosen: Bools) -> None:
+        for i, scene in enumerate(self._scenes):
+            if chosen[i]:
+                scene.track(int(self.time[i]), int(self.node[i]), int(self.remaining[i]))
+
+    def _report(self, expected: Floats, present: Bools) -> dict[str, Any]:
+        return {
+            "node": self._names[self.node],
+            "_node": present.copy(),
+            "expected_reward": expected,
+            "_expected_reward": present.copy(),
+            "action_mask": self.action_masks().view(np.int8),
+            "_action_mask": present.copy(),
+        }
+
+    def _final_report(self, expected: Floats, ended: Bools) -> dict[str, Any]:
+        observations, last_seen = self._fleet.observe(), np.full(self.num_envs, None, dtype=object)
+        for index in np.flatnonzero(ended).tolist():
+            last_seen[index] = observations[index].copy()
+        return {
+            "final_obs": last_seen,
+            "_final_obs": ended.copy(),
+            "final_info": self._report(expected, ended),
+            "_final_info": ended.copy(),
+        }
