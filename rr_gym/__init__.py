@@ -3,13 +3,15 @@
 import gymnasium
 
 from rr_gym.errors import InputError
+from rr_gym.files.loading import load
+from rr_gym.files.saving import save, save_route
 from rr_gym.policy import Policy
 from rr_gym.problem import Problem
 from rr_gym.robot import Robot
 from rr_gym.routes import Route, Walk
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Policy", "Problem", "Robot", "Route", "Walk"]
+__all__ = ["InputError", "Policy", "Problem", "Robot", "Route", "Walk", "load", "save", "save_route"]
 
 # The environment keeps its own time limit and order of calls, so `gym.make` returns it unwrapped.
 gymnasium.register(

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from rr_gym.arrays import Bools, Floats, Ints, frozen
 from rr_gym.decay import Decay
-from rr_gym.errors import InputError, unknown
+from rr_gym.edges import build_graph, listed
+from rr_gym.errors import InputError, brief, under, unknown, within
 from rr_gym.graph import FOREVER, Graph
-from rr_gym.limits import MAX_EDGES, MAX_HORIZON, MAX_NODES, MAX_TRAVEL_TIME
-from rr_gym.settings import NodeSettings, whole_number
+from rr_gym.limits import MAX_HORIZON
+from rr_gym.settings import NodeSettings, true_or_false, whole_number
 
 
 class Problem:
@@ -35,6 +36,7 @@ class Problem:
     adversary: tuple[str, ...]
     coordinates: Floats | None  # (nodes, 2); None unless every node has x and y
     geographic: bool
+    merged_edges: int  # how many given edges gave way to a parallel one
     _index: dict[str, int]
 
     def __init__(
@@ -54,26 +56,42 @@ class Problem:
         geographic: bool = False,
         name: str = "problem",
     ) -> None:
-        index, graph = _build_graph(edges, directed, order)
+        with under("directed"):
+            directed = true_or_false("directed", directed)
+        index, graph, merged = build_graph(edges, directed, order)
         fields = vars(self)
-        fields.update(name=name, nodes=tuple(index), graph=graph, _index=index)
+        fields.update(name=name, nodes=tuple(index), graph=graph, merged_edges=merged, _index=index)
 
-        overrides = {self.index(node): keys for node, keys in (nodes or {}).items()}
-        if rate is None and any(keys.get("rate") is not None for keys in overrides.values()):
-            rate = 0.0
         shared = {"rate": rate, "survival": survival, "decay": decay, "arrivals": arrivals, "loss": loss}
-        settings = _settle_nodes(self.nodes, NodeSettings().updated(shared), overrides)
-        placed = all(node.x is not None and node.y is not None for node in settings)
+        settings = _settle_nodes(index, shared, {} if nodes is None else nodes)
+        with under("start"):
+            first = _default_start(graph) if start is None else self.index(start)
+        with under("adversary"):
+            owned = {self.index(node) for node in listed("adversary", adversary)}
+        with under("geographic"):
+            coordinates = _coordinates(settings, true_or_false("geographic", geographic))
         fields.update(
-            start=self.nodes[_default_start(graph) if start is None else self.index(start)],
+            start=self.nodes[first],
             rates=frozen(np.array([node.rate for node in settings])),
             decays=tuple(node.decay for node in settings),
             arrivals=tuple(node.arrivals for node in settings),
             losses=tuple(node.loss for node in settings),
-            adversary=tuple(self.nodes[i] for i in sorted({self.index(node) for node in adversary})),
-            coordinates=frozen(np.array([(node.x, node.y) for node in settings])) if placed else None,
-            geographic=geographic and placed,
+            adversary=tuple(self.nodes[place] for place in sorted(owned)),
+            coordinates=coordinates,
+            geographic=bool(geographic) and coordinates is not None,
         )
+
+    @staticmethod
+    def from_networkx(graph: Any, **keys: Any) -> "Problem":
+        """A problem on a networkx graph of any class. `keys` are a problem file's, with `step_length`.
+
+        Nodes may have rate, survival, decay, arrivals, loss, and x and y, pos, or lon and lat. An edge
+        takes its `steps` or `travel_time`; with `step_length`, its `length` or `weight` over that.
+        """
+        from rr_gym.files.assembly import assemble
+        from rr_gym.files.maps.from_networkx import read_networkx
+
+        return assemble(read_networkx(graph), keys)
 
     def index(self, node: Hashable) -> int:
         """The place of a node's name in `nodes`."""
@@ -185,48 +203,42 @@ class Problem:
         return f"<Problem {self.name!r}: {self.graph.size} nodes, {len(self.graph.target)} edges>"
 
 
-def _build_graph(
-    edges: Iterable[Sequence[Any]], directed: bool, order: Iterable[Hashable] | None
-) -> tuple[dict[str, int], Graph]:
-    index: dict[str, int] = {}
-    for node in () if order is None else order:
-        if str(node) in index:
-            raise InputError(f"two nodes have the name {str(node)!r}")
-        index[str(node)] = len(index)
-    rows: list[tuple[int, int, int]] = []
-    for number, edge in enumerate(edges, 1):
-        try:
-            if isinstance(edge, str) or not hasattr(edge, "__len__") or len(edge) not in (2, 3):
-                raise InputError(f"expected [from, to] or [from, to, steps], not {edge!r}")
-            ends = str(edge[0]), str(edge[1])
-            for end in ends:
-                if end not in index and order is not None:
-                    raise unknown("node", end, index)
-                index.setdefault(end, len(index))
-            time = whole_number("travel time", edge[2], 1, MAX_TRAVEL_TIME) if len(edge) == 3 else 1
-        except InputError as error:
-            raise InputError(f"edge {number}: {error}") from None
-        rows.append((index[ends[0]], index[ends[1]], time))
-        if number > MAX_EDGES or len(index) > MAX_NODES:
-            raise InputError(f"the limits are {MAX_NODES:,} nodes and {MAX_EDGES:,} edges")
-    if not rows:
-        raise InputError("the problem has no edges")
-    table = np.array(rows)
-    if not directed:
-        table = np.concatenate([table, table[:, [1, 0, 2]]])
-    return index, Graph.from_edges(len(index), *table.T)
-
-
-def _settle_nodes(
-    names: Sequence[str], shared: NodeSettings, overrides: Mapping[int, Mapping[str, Any]]
-) -> list[NodeSettings]:
+def _settle_nodes(index: Mapping[str, int], shared: dict[str, Any], nodes: Any) -> list[NodeSettings]:
+    if not isinstance(nodes, Mapping):
+        with under("nodes"):
+            raise InputError(
+                f"nodes must give keys for each name, as in {{a: {{rate: 2}}}}, not {brief(nodes)}"
+            )
+    own = {str(node): keys for node, keys in nodes.items()}
+    if len(own) < len(nodes):
+        raise InputError("two keys of nodes have the same name as text")
+    for name in own:
+        if name not in index:
+            raise within("nodes", unknown("node", name, index), "nodes", name)
+    rated = any(isinstance(keys, Mapping) and keys.get("rate") is not None for keys in own.values())
+    defaults = NodeSettings(rate=0.0 if rated else 1.0).updated(shared)
     settings = []
-    for place, name in enumerate(names):
+    for name in index:
         try:
-            settings.append((shared.updated(overrides[place]) if place in overrides else shared).completed())
+            settings.append((defaults.updated(own[name]) if name in own else defaults).completed())
         except InputError as error:
-            raise InputError(f"node {name!r}: {error}") from None
+            if not error.keys and not any(map(_sets_decay, own.values())) and defaults.decay is None:
+                raise  # no node has a survival, so naming one would mislead
+            raise within(f"node {brief(name)}", error, "nodes", name) from None
     return settings
+
+
+def _sets_decay(keys: Any) -> bool:
+    return not isinstance(keys, Mapping) or "survival" in keys or "decay" in keys
+
+
+def _coordinates(settings: Sequence[NodeSettings], geographic: bool) -> Floats | None:
+    if any(node.x is None or node.y is None for node in settings):
+        return None
+    places = np.array([(node.x, node.y) for node in settings])
+    if geographic and (np.abs(places) > (360, 90)).any():
+        raise InputError("x and y are out of range for longitude and latitude")
+    return frozen(places)
 
 
 def _default_start(graph: Graph) -> int:

@@ -1,15 +1,15 @@
 """A node's reward process, checked as it is built from the keys of a problem file."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rr_gym.decay import Decay, Listed, Power, Survival
-from rr_gym.errors import InputError, unknown
+from rr_gym.errors import InputError, brief, unknown
 from rr_gym.limits import MAX_RATE
 
 ARRIVAL_LAWS = ("poisson", "bernoulli", "geometric", "constant", "exponential")
@@ -17,8 +17,7 @@ LOSSES = ("items", "fade")
 NODE_KEYS = ("rate", "survival", "decay", "arrivals", "loss", "x", "y")
 
 
-@dataclass(frozen=True)
-class NodeSettings:
+class NodeSettings(NamedTuple):
     rate: float = 1.0
     decay: Decay | None = None
     arrivals: str = "poisson"
@@ -28,45 +27,76 @@ class NodeSettings:
 
     def updated(self, keys: Mapping[str, Any]) -> "NodeSettings":
         """These settings under the given keys; a value of None changes nothing."""
-        given = {key: value for key, value in keys.items() if value is not None}
-        if "survival" in given and "decay" in given:
+        if not isinstance(keys, dict | Mapping):
+            raise InputError(f"expected keys such as {{rate: 2}}, not {brief(keys)}")
+        if keys.get("survival") is not None and keys.get("decay") is not None:
             raise InputError("give either survival or decay, not both")
-        changes: dict[str, Any] = {}
-        for key, value in given.items():
-            if key == "rate":
-                changes[key] = _rate(value)
-            elif key in ("survival", "decay"):
-                changes["decay"] = _survival(value) if key == "survival" else _decay(value)
-            elif key in ("arrivals", "loss"):
-                choices = ARRIVAL_LAWS if key == "arrivals" else LOSSES
-                if value not in choices:
-                    raise unknown(key, value, choices)
-                changes[key] = value
-            elif key in ("x", "y"):
-                changes[key] = finite_number(key, value)
-            else:
-                raise unknown("key", key, NODE_KEYS)
-        return replace(self, **changes)
+        changes = {}
+        for key, value in keys.items():
+            try:
+                if key not in NODE_KEYS:
+                    raise unknown("key", key, NODE_KEYS)
+                if value is not None:
+                    changes["decay" if key == "survival" else key] = checked_setting(key, value)
+            except InputError as error:
+                error.keys = (key,)
+                raise
+        return self._replace(**changes)
 
     def completed(self) -> "NodeSettings":
         """Check what depends on several keys, and force fading where amounts are not whole."""
         if self.decay is None:
-            raise InputError("no survival or decay is given, and survival has no default")
+            raise InputError(
+                "no survival or decay is given, and there is no default; set one, as in --survival 0.9"
+            )
         if self.arrivals == "bernoulli" and self.rate > 1:
             raise InputError(f"bernoulli arrivals need a rate of at most 1, not {self.rate:g}")
-        fractional = self.arrivals == "exponential" or (self.arrivals == "constant" and self.rate % 1)
-        return replace(self, loss="fade") if fractional else self
+        return self._replace(loss="fade") if self.must_fade else self
+
+    @property
+    def must_fade(self) -> bool:
+        return self.arrivals == "exponential" or (self.arrivals == "constant" and self.rate % 1 > 0)
+
+
+def checked_setting(key: str, value: Any) -> Any:
+    """The value of one of NODE_KEYS, as NodeSettings holds it."""
+    if key == "rate":
+        return _rate(value)
+    if key in ("x", "y"):
+        return finite_number(key, value) + 0.0
+    if key in ("survival", "decay"):
+        return _survival(value) if key == "survival" else _decay(value)
+    choices = ARRIVAL_LAWS if key == "arrivals" else LOSSES
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(key, value, choices)
+    return str(value)
+
+
+def decay_keys(decay: Decay) -> dict[str, Any]:
+    """The key and value that give this profile in a problem file."""
+    if isinstance(decay, Survival):
+        return {"survival": decay.survival}
+    return {"decay": {"power": decay.power} if isinstance(decay, Power) else list(decay.shares)}
 
 
 def finite_number(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
-        raise InputError(f"{key} must be a finite number, not {value!r}")
-    return float(value)
+    if type(value) in (float, int):
+        if abs(value) <= sys.float_info.max:
+            return float(value)
+    elif isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{key} must be a finite number, not {brief(value)}")
+
+
+def true_or_false(key: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{key} must be true or false, not {brief(value)}")
+    return bool(value)
 
 
 def whole_number(key: str, value: Any, least: int, most: int) -> int:
     if not least <= finite_number(key, value) <= most or value % 1:
-        raise InputError(f"{key} must be a whole number from {least} to {most:,}, not {value!r}")
+        raise InputError(f"{key} must be a whole number from {least} to {most:,}, not {brief(value)}")
     return int(value)
 
 
@@ -93,7 +123,7 @@ def _decay(value: Any) -> Decay:
             raise InputError(f"the decay's power must be above 0, not {power:g}")
         return Power(power)
     if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
-        raise InputError(f"decay must be a list of shares or {{power: P}}, not {value!r}")
+        raise InputError(f"decay must be a list of shares or {{power: P}}, not {brief(value)}")
     shares = tuple(finite_number("each share of a decay", share) for share in value)
     if not shares or shares[0] != 1 or shares[-1] < 0 or (np.diff(shares) > 0).any():
         raise InputError("a decay must start at 1, never rise, and stay at 0 or above")

@@ -42,13 +42,18 @@ class Document:
 def read_document(path: Path, never_null: Collection[str] = ()) -> Document:
     """Read a mapping from JSON (by suffix) or YAML. Under the `never_null` keys, YAML's null is text."""
     text = read_text(path)
-    if sum(map(text.count, (",", "[", "{", "- "))) > MAX_VALUES:
+    if estimated_values(text) > MAX_VALUES:
         raise InputError(f"{path}: {_TOO_MANY}")
     is_json = path.suffix.lower() == ".json"
     content = _parse_json(path, text) if is_json else _parse_yaml(path, text, never_null)
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected keys with values, not {brief(content)}")
     return Document(path, text, content)
+
+
+def estimated_values(text: str) -> int:
+    """A count quick enough to refuse a file before it is parsed."""
+    return sum(map(text.count, (",", "[", "{", "- ", "-\n", ":")))
 
 
 def _parse_json(path: Path, text: str) -> Any:

@@ -1,0 +1,122 @@
+"""Putting a map, a node table and a problem's keys together."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rr_gym.edges import build_graph
+from rr_gym.errors import InputError, brief, some, under
+from rr_gym.files.keys import FILE_KEYS, SHARED_KEYS, overridden, typed
+from rr_gym.files.maps.map import Map
+from rr_gym.files.node_table import Names, NodeTable, read_node_table
+from rr_gym.files.text import note
+from rr_gym.problem import Problem
+from rr_gym.settings import finite_number, true_or_false
+
+OVERRIDE_KEYS = (*FILE_KEYS[1:], "name")
+
+
+def assemble(source: Map, keys: Mapping[str, Any]) -> Problem:
+    """The problem on a map, under a caller's keys."""
+    allowed = tuple(key for key in OVERRIDE_KEYS if key not in ("edges", "graph"))
+    given = {"name": source.source} | typed(keys, allowed)
+    table = read_node_table(Path(given["nodes"]), source.nodes) if is_path(given.get("nodes")) else None
+    return build(source, given, table, overriding=given)
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def build(
+    source: Map | None,
+    keys: Mapping[str, Any],
+    table: NodeTable | None,
+    overriding: Collection[str],
+    replaced: Any = None,
+) -> Problem:
+    """The problem of typed keys. Their `nodes` lie over the map's values and the `replaced` x and y."""
+    keys = {key: value for key, value in keys.items() if key != "graph"}
+    with under("step_length"):
+        step_length = _step_length(keys.pop("step_length", None), source)
+    if source is not None:
+        with under("directed"):
+            directed = true_or_false("directed", keys.get("directed", True))
+        with under("graph"):
+            keys["edges"] = source.edges(step_length, directed)
+        keys.setdefault("order", list(source.nodes))
+    given = table.nodes if table else keys.get("nodes", {})
+    if isinstance(given, Mapping):
+        keys["nodes"] = _layered(source.nodes if source else {}, _places(replaced), given)
+        if table and table.geographic:
+            keys.setdefault("geographic", True)
+        elif source and source.geographic:
+            keys.setdefault("geographic", _in_degrees(keys["nodes"]))
+    if isinstance(keys.get("start"), str) and not keys["start"].isascii():
+        keys["start"] = Names(node_names(source, keys)).find(keys["start"]) or keys["start"]
+    problem = Problem(**keys)
+    _note_node_values(problem, keys, overriding)
+    return problem
+
+
+def node_names(source: Map | None, keys: Mapping[str, Any]) -> Collection[str]:
+    return source.nodes if source else build_graph(keys["edges"], True, keys.get("order"))[0]
+
+
+def _step_length(value: Any, source: Map | None) -> float | None:
+    if value is None:
+        return None
+    if finite_number("step_length", value) <= 0:
+        raise InputError(f"step_length must be above 0, not {brief(value)}")
+    if source is None:
+        raise InputError("a step length divides the lengths of a map, but these edges are already in steps")
+    return float(value)
+
+
+def _places(nodes: Any) -> dict[str, dict[str, Any]]:
+    entries = nodes.items() if isinstance(nodes, dict) else ()
+    return {name: {key: own[key] for key in "xy" if key in own} for name, own in entries if type(own) is dict}
+
+
+def _layered(*layers: Mapping[Any, Any]) -> dict[Any, Any]:
+    nodes: dict[Any, Any] = {}
+    for layer in layers:
+        if len({str(node) for node in layer}) < len(layer):
+            raise InputError("two keys of nodes have the same name as text")
+        for node, own in layer.items():
+            below = nodes.get(name := str(node))
+            if below and isinstance(own, Mapping):
+                own = overridden(below, {key: value for key, value in own.items() if value is not None})
+            nodes[name] = own
+    return nodes
+
+
+def _in_degrees(nodes: Mapping[str, Any]) -> bool:
+    """Whether a geographic map still is one, after a table may have moved its nodes."""
+    try:
+        return all(abs(own["x"]) <= 360 and abs(own["y"]) <= 90 for own in nodes.values())
+    except (KeyError, TypeError):
+        return False
+
+
+def _note_node_values(problem: Problem, keys: Mapping[str, Any], overriding: Collection[str]) -> None:
+    """Say where a node's own value beat an override, and what the nodes left out of `nodes` got."""
+    nodes, total = keys["nodes"], len(problem.nodes)
+
+    def having(*wanted: str) -> set[str]:
+        return {name for key in wanted for name, own in nodes.items() if own.get(key) is not None}
+
+    for key in SHARED_KEYS:
+        rivals = ("survival", "decay") if key in ("survival", "decay") else (key,)
+        if key in overriding and (kept := having(*rivals)):
+            note(problem.name, f"{len(kept)} of {total} nodes keep their own value, whatever {key} is given")
+    if 0 < len(rated := having("rate")) < total and ("rate" not in keys or "nodes" in overriding):
+        rest = some(name for name in problem.nodes if name not in rated)
+        count, rate = total - len(rated), keys.get("rate", 0)
+        note(problem.name, f"{count} of {total} nodes have no rate of their own and get {rate}: {rest}")
+    if problem.coordinates is None and (placed := having("x") & having("y")):
+        note(
+            problem.name,
+            f"only {len(placed)} of {total} nodes have x and y, so the coordinates were not used",
+        )

@@ -1,0 +1,125 @@
+"""The keys of a problem file: their types, overriding them, and the keys that give a Problem."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rr_gym.errors import InputError, brief, under, unknown, within
+from rr_gym.files.numbers import as_number, as_truth
+from rr_gym.problem import Problem
+from rr_gym.settings import NodeSettings, decay_keys, whole_number
+
+FORMAT = 1
+SHARED_KEYS = ("rate", "survival", "decay", "arrivals", "loss")
+FILE_KEYS = (
+    *("format", "edges", "graph", "directed", "step_length", "start"),
+    *SHARED_KEYS,
+    *("nodes", "adversary", "order", "geographic"),
+)
+_RIVALS = {"survival": "decay", "decay": "survival", "edges": "graph", "graph": "edges"}
+
+
+def typed(keys: Mapping[str, Any], allowed: tuple[str, ...] = FILE_KEYS) -> dict[str, Any]:
+    """The keys that have a value, with text turned into the number or truth that each key calls for.
+
+    What does not fit is left as it is, for Problem to refuse.
+    """
+    with under("format"):
+        version = FORMAT if keys.get("format") is None else as_number(keys["format"])
+        if whole_number("format", version, 1, 10**6) > FORMAT:
+            raise InputError(f"this is format {version}, from a newer rr-gym; this one reads format {FORMAT}")
+    result = {}
+    for key, value in keys.items():
+        if key not in allowed:
+            with under(key):
+                raise unknown("key", key, allowed)
+        left_empty = key in ("nodes", "adversary") and isinstance(value, str) and not value
+        if value is not None and key != "format" and not left_empty:
+            with under(key):
+                result[key] = _typed_value(key, value)
+    return result
+
+
+def overridden(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys` under `overrides`. Survival and decay replace each other, as do edges and graph."""
+    kept = {key: value for key, value in keys.items() if _RIVALS.get(key) not in overrides}
+    return kept | dict(overrides)
+
+
+def problem_keys(problem: Problem) -> dict[str, Any]:
+    """Keys that give this problem. A value that all nodes share is at the top, and others under `nodes`."""
+    edges = [
+        [source, target] if time == 1 else [source, target, time] for source, target, time in problem.edges
+    ]
+    keys: dict[str, Any] = {"start": problem.start}
+    nodes: list[dict[str, Any]] = [{} for _ in problem.nodes]
+    columns = {
+        "rate": problem.rates.tolist(),
+        "decay": problem.decays,
+        "arrivals": problem.arrivals,
+        "loss": _chosen_losses(problem),
+    }
+    for key, values in columns.items():
+        spelt = {value: decay_keys(value) if key == "decay" else {key: value} for value in set(values)}
+        if len(spelt) == 1:
+            keys.update(spelt[values[0]])
+        else:
+            for own, value in zip(nodes, values, strict=True):
+                own.update(spelt[value])
+    if problem.adversary:
+        keys["adversary"] = list(problem.adversary)
+    if problem.geographic:
+        keys["geographic"] = True
+    if problem.coordinates is not None:
+        for own, (x, y) in zip(nodes, problem.coordinates.tolist(), strict=True):
+            own.update(x=x, y=y)
+    if tuple(dict.fromkeys(name for edge in problem.edges for name in edge[:2])) != problem.nodes:
+        keys["order"] = list(problem.nodes)
+    keys["edges"] = edges
+    if any(nodes):
+        keys["nodes"] = dict(zip(problem.nodes, nodes, strict=True))
+    return keys
+
+
+def _chosen_losses(problem: Problem) -> list[str]:
+    """Each node's loss. Where its arrivals force fading, any will do, so it takes the others' choice."""
+    pairs = list(zip(problem.rates.tolist(), problem.arrivals, strict=True))
+    forced = [NodeSettings(rate, arrivals=arrivals).must_fade for rate, arrivals in pairs]
+    free = next((loss for loss, fixed in zip(problem.losses, forced, strict=True) if not fixed), "items")
+    return [free if fixed else loss for loss, fixed in zip(problem.losses, forced, strict=True)]
+
+
+def _typed_value(key: str, value: Any) -> Any:
+    if key in ("rate", "survival", "step_length", "x", "y", "power"):
+        return _number(key, value)
+    if key in ("directed", "geographic"):
+        return as_truth(value)
+    if key == "adversary" and isinstance(value, str):
+        return [value]
+    if key == "decay" and isinstance(value, list):
+        return [_number("each share of a decay", share) for share in value]
+    if key == "decay" and isinstance(value, dict):
+        return {name: _number(name, item) for name, item in value.items()}
+    if key == "edges" and isinstance(value, list):
+        return [[*e[:2], as_number(e[2])] if type(e) is list and len(e) == 3 else e for e in value]
+    if key == "nodes" and isinstance(value, dict):
+        return {name: _typed_node(name, own) for name, own in value.items()}
+    return value
+
+
+def _typed_node(name: str, own: Any) -> Any:
+    if not isinstance(own, dict):
+        return {} if own is None or (isinstance(own, str) and not own) else own
+    result = {}
+    for key, value in own.items():
+        try:
+            result[key] = _typed_value(key, value) if key in (*SHARED_KEYS, "x", "y") else value
+        except InputError as error:
+            raise within(f"node {brief(name)}", error, name, key) from None
+    return result
+
+
+def _number(key: str, value: Any) -> Any:
+    number = as_number(value)
+    if isinstance(number, str) and not isinstance(as_number(number.replace(",", ".")), str):
+        raise InputError(f"{key} is {brief(value)}; write a number with a decimal point and no comma")
+    return number

@@ -1,0 +1,116 @@
+"""`load`: from a name, a problem file or a map to a Problem."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rr_gym.errors import InputError, brief, nearest, under, within
+from rr_gym.files.assembly import OVERRIDE_KEYS, build, is_path, node_names
+from rr_gym.files.keys import overridden, problem_keys, typed
+from rr_gym.files.maps import READERS, read_map
+from rr_gym.files.node_table import read_node_table
+from rr_gym.files.text import note
+from rr_gym.problem import Problem
+
+if TYPE_CHECKING:
+    from rr_gym.files.document import Document
+
+PROBLEM_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def load(source: str | os.PathLike[str] | Problem, **overrides: Any) -> Problem:
+    """The problem that a built-in's name, a problem file or a map gives.
+
+    Keywords replace the top-level keys of a problem file, and one that is None changes nothing. Values
+    that belong to single nodes stay, unless `nodes` itself is replaced. `source` may be a Problem too.
+    """
+    given = typed(overrides, OVERRIDE_KEYS)
+    found = source if isinstance(source, Problem) else _find(source)
+    if isinstance(found, Problem):
+        if not given:
+            return found
+        return _load(problem_keys(found) | {"name": found.name}, _Origin(found.name, given))
+    try:
+        if found.suffix.lower() not in PROBLEM_SUFFIXES:
+            return _load({"graph": found, "name": found.stem}, _Origin(str(found), given))
+        return _load_problem_file(found, given)
+    except MemoryError:
+        raise InputError(f"{found}: there is not enough memory to read it") from None
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """Where a problem's keys came from, so that an error can point there."""
+
+    label: str
+    overrides: Mapping[str, Any]
+    document: "Document | None" = None
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self.document is None or not error.keys or error.keys[0] in self.overrides:
+                raise within(self.label, error) from None
+            raise within(self.document.place(error.keys), error) from None
+
+
+def _find(source: Any) -> Problem | Path:
+    from rr_gym.builtin import BUILTINS
+
+    if not is_path(source):
+        raise InputError(f"expected a built-in's name, a path or a Problem, not {brief(source)}")
+    if isinstance(source, str) and source in BUILTINS:
+        return BUILTINS[source].make()
+    path, suffixes = Path(os.path.expanduser(source)), (*PROBLEM_SUFFIXES, *READERS)  # noqa: PTH111
+    if path.suffix.lower() in suffixes:
+        return path
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        raise InputError(f"{path}: expected a file whose name ends in one of {', '.join(suffixes)}")
+    match = nearest(str(source), BUILTINS, cutoff=0.6)
+    hint = f"did you mean {match!r}?" if match else f"the built-ins are {', '.join(BUILTINS)}"
+    raise InputError(f"{source}: no such file or built-in problem; {hint}")
+
+
+def _load_problem_file(path: Path, overrides: Mapping[str, Any]) -> Problem:
+    from rr_gym.files.document import read_document
+
+    document = read_document(path, never_null=["start"])
+    with _Origin(str(path), {}, document).blamed():
+        keys = typed(document.content)
+    for key in ("graph", "nodes"):
+        if isinstance(keys.get(key), str):
+            keys[key] = path.parent / keys[key].replace("\\", "/")  # it may have been written on Windows
+    return _load(keys | {"name": path.stem}, _Origin(str(path), overrides, document))
+
+
+def _load(own: Mapping[str, Any], origin: _Origin) -> Problem:
+    keys = overridden(own, origin.overrides)
+    with origin.blamed():
+        if ("edges" in keys) == ("graph" in keys):
+            raise InputError("give either `edges`, a list of edges, or `graph`, the path of a map")
+        if "graph" in keys and not is_path(keys["graph"]):
+            with under("graph"):
+                raise InputError(f"graph must be the path of a map, not {brief(keys['graph'])}")
+    source = read_map(Path(keys["graph"])) if "graph" in keys else None
+    table = None
+    if is_path(keys.get("nodes")):
+        with origin.blamed():
+            names = node_names(source, keys)
+        table = read_node_table(Path(keys["nodes"]), names)
+    replaced = own.get("nodes") if "nodes" in origin.overrides else None
+    with origin.blamed():
+        problem = build(source, keys, table, origin.overrides, replaced)
+    if _gives_rewards(replaced):
+        note(origin.label, "its own values for single nodes were replaced by the nodes given")
+    return problem
+
+
+def _gives_rewards(nodes: Any) -> bool:
+    if isinstance(nodes, dict):
+        return any(not isinstance(own, dict) or own.keys() - {"x", "y"} for own in nodes.values())
+    return nodes is not None

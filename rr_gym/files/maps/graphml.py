@@ -1,0 +1,152 @@
+"""GraphML as networkx, OSMnx and yEd write it."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from rr_gym.edges import check_size
+from rr_gym.errors import InputError, brief, unknown
+from rr_gym.files.maps.attributes import NODE_ATTRIBUTES, node_keys
+from rr_gym.files.maps.map import LENGTHS, TIMES, Map
+from rr_gym.files.maps.xml_stream import Element, stream_xml
+from rr_gym.files.numbers import as_number, as_truth
+from rr_gym.files.table import column_key
+from rr_gym.files.text import at_line, note
+from rr_gym.settings import finite_number, true_or_false
+
+_USED = {"node": NODE_ATTRIBUTES, "edge": (*LENGTHS, *TIMES), "graph": ("crs",)}
+
+
+def read_graphml(path: Path) -> Map:
+    reader = _Reader(Map(str(path)))
+    stream_xml(path, "graphml", reader.close)
+    result, nodes = reader.result, reader.nodes
+    for name, line in reader.awaited.items():
+        if name not in nodes:
+            raise at_line(path, line, unknown("node", name, nodes))
+    for name in reader.groups.difference(*result.ends) if reader.groups else ():
+        del nodes[name]  # a box that yEd draws round other nodes
+    nodes = _name_by_labels(result, nodes)
+    result.nodes, result.geographic = node_keys(nodes, reader.crs)
+
+    edges = range(len(result.ends))
+    measures = {key: [values.get(edge) for edge in edges] for key, values in reader.measures.items()}
+    labels = measures.pop("label", [None])
+    if all(isinstance(as_number(label), int | float) for label in labels):
+        measures.setdefault(LENGTHS[-1], labels)
+    result.take_measures(measures, from_osm="osmid" in reader.keys.values())
+    if reader.redirected:
+        note(path, f"edges drawn with no arrowhead or with two were read as two-way: {reader.redirected}")
+    return result
+
+
+class _Reader:
+    """Takes in each element as it closes. A child leaves what it holds in its owner's `values`."""
+
+    def __init__(self, result: Map) -> None:
+        self.result = result
+        self.keys: dict[str, str] = {}  # id: attribute name
+        self.defaults: dict[str, dict[str, str]] = {kind: {} for kind in _USED}
+        self.nodes: dict[str, dict[str, Any]] = {}
+        self.awaited: dict[str, int] = {}  # a node not yet declared: the line of an edge that names it
+        self.groups: set[str] = set()
+        self.measures: dict[str, dict[int, str]] = defaultdict(dict)  # attribute: {edge: value}
+        self.crs: str | None = None
+        self.graphs = 0
+        self.redirected = 0
+
+    def close(self, element: Element, parents: list[Element]) -> None:
+        tag, parent = element.tag, parents[-1]
+        if tag == "data" and parent.tag in _USED:
+            self._data(element, parent)
+        elif tag == "node" and parent.tag == "graph":
+            self._node(element)
+        elif tag == "edge" and parent.tag == "graph":
+            self._edge(element, parent)
+        elif tag == "hyperedge":
+            raise InputError("hyperedges are not read; give each edge two ends")
+        elif tag == "graph":
+            self._graph(element, parent)
+        elif tag == "default" and parent.tag == "key" and element.text:
+            parent.values["default"] = element.text
+        elif tag == "key" and parent.tag == "graphml":
+            self._key(element)
+        elif tag in ("Geometry", "NodeLabel", "EdgeLabel", "Arrows"):
+            owner = next((above for above in reversed(parents) if above.tag in ("node", "edge")), parent)
+            _read_drawing(element, owner.values)
+
+    def _key(self, key: Element) -> None:
+        identity = key.required("id")
+        name = column_key(key.xml.get("attr.name", identity))
+        if self.keys.setdefault(identity, name) != name:
+            raise InputError(f"the key {brief(identity)} is declared twice")
+        for kind, used in _USED.items():
+            if name in used and key.xml.get("for", "all") in (kind, "all") and key.values:
+                self.defaults[kind][name] = key.values["default"]
+
+    def _data(self, data: Element, owner: Element) -> None:
+        name = self.keys.get(data.required("key"))
+        if name is None:
+            raise unknown("data key", data.xml["key"], self.keys)
+        if name in _USED[owner.tag] and (text := data.text) and owner.values.setdefault(name, text) != text:
+            raise InputError(f"{name} is given twice, as {brief(owner.values[name])} and {brief(text)}")
+
+    def _graph(self, graph: Element, parent: Element) -> None:
+        if parent.tag == "node":
+            self.groups.add(parent.required("id"))
+        elif parent.tag == "graphml":
+            self.crs = graph.values.get("crs")
+            self.graphs += 1
+            if self.graphs > 1:
+                raise InputError("a second graph begins here; keep one to a file")
+
+    def _node(self, node: Element) -> None:
+        name, own = node.required("id"), self.defaults["node"] | node.values
+        if "drawn" in own and "x" not in own and "y" not in own:
+            own.setdefault("pos", own["drawn"])
+        if self.nodes.setdefault(name, own) != own:
+            raise InputError(f"node {brief(name)} is declared twice, with different values")
+        check_size(nodes=len(self.nodes))
+
+    def _edge(self, edge: Element, graph: Element) -> None:
+        source, target, place = edge.required("source"), edge.required("target"), len(self.result.ends)
+        for end in (source, target):
+            if end not in self.nodes:
+                self.awaited.setdefault(end, edge.line)
+        default = graph.xml.get("edgedefault", "undirected")
+        if default not in ("directed", "undirected"):
+            raise unknown("edgedefault", default, ("directed", "undirected"))
+        directed = true_or_false("directed", as_truth(edge.xml.get("directed", default == "directed")))
+        at_source, at_target = edge.values.pop("arrows", (False, True))
+        if directed and at_source == at_target:  # yEd calls every edge directed, however it is drawn
+            directed = False
+            self.redirected += 1
+        self.result.ends.append((target, source) if at_source and not at_target else (source, target))
+        if not directed:
+            self.result.two_way.append(place)
+        for key, value in (self.defaults["edge"] | edge.values).items():
+            self.measures[key][place] = value
+        check_size(len(self.awaited), place + 1 + len(self.result.two_way))
+
+
+def _read_drawing(element: Element, values: dict[str, Any]) -> None:
+    """What yEd stores about how a node or an edge looks."""
+    if element.tag == "Arrows":
+        values["arrows"] = tuple(element.xml.get(end, "none") != "none" for end in ("source", "target"))
+    elif element.tag == "Geometry":
+        keys = ("x", "y", "width", "height")
+        x, y, width, height = (finite_number(key, as_number(element.xml.get(key, 0))) for key in keys)
+        values.setdefault("drawn", (x + width / 2, -(y + height / 2)))  # its y axis points down
+    elif element.text:
+        values.setdefault("label", " ".join(element.text.split()))
+
+
+def _name_by_labels(result: Map, nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """yEd hides ids from its users, so its labels are the names if they tell all nodes apart."""
+    labels = {name: own["label"] for name, own in nodes.items() if "label" in own}
+    if len(set(labels.values())) < len(nodes):
+        if labels:
+            note(result.source, "some labels are missing or repeated, so nodes are named by their ids")
+        return nodes
+    result.ends = [(labels[source], labels[target]) for source, target in result.ends]
+    return {labels[name]: own for name, own in nodes.items()}

@@ -1,0 +1,134 @@
+"""A table with a row for each node: its rate, survival or place."""
+
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from rr_gym.errors import InputError, brief, some, unknown
+from rr_gym.files.numbers import TableNumbers
+from rr_gym.files.table import SPACES, Row, Table, check_body, find_columns, note_skipped, note_unused
+from rr_gym.files.text import at_line, note
+from rr_gym.limits import MAX_NODES
+from rr_gym.settings import checked_setting
+
+_SPELLINGS = {
+    "node": ("node", "nodeid", "nodename", "nodes", "vertex", "osmid", "id", "name", "label"),
+    "rate": ("rate", "rates", "arrivalrate", "lambda", "λ"),
+    "survival": ("survival", "survivalprobability", "gamma", "γ"),
+    "x": ("x",),
+    "y": ("y",),
+    "longitude": ("longitude", "lon", "lng", "long"),
+    "latitude": ("latitude", "lat"),
+}
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    nodes: dict[str, dict[str, float]]
+    geographic: bool
+
+
+class Names:
+    """Finds a node by its name as typed, which may differ in spaces or in how accents are stored."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.names = names
+
+    def find(self, typed: str) -> str | None:
+        return typed if typed in self.names else self._by_look.get(_look(typed))
+
+    @cached_property
+    def _by_look(self) -> dict[str, str | None]:
+        by_look: dict[str, str | None] = {}
+        for name in self.names:
+            look = _look(name)
+            by_look[look] = None if look in by_look else name
+        return by_look
+
+
+def read_node_table(path: Path, names: Collection[str]) -> NodeTable:
+    """Read the values that a table gives to the nodes with these names. An empty cell gives nothing."""
+    table, known = Table(path, MAX_NODES, names), Names(names)
+    delimiter, header, columns = _find_header(table)
+    geographic = "longitude" in columns and "latitude" in columns
+    if geographic:
+        columns.update(x=columns["longitude"], y=columns["latitude"])
+    columns = {key: column for key, column in columns.items() if key not in ("longitude", "latitude")}
+    if ("x" in columns) != ("y" in columns):
+        raise at_line(path, header.line, "there is a column for only one of x and y")
+
+    body, skipped = [], []
+    for row in table.rows(delimiter):
+        is_node = known.find(row.cell(columns["node"])) is not None and len(row.cells) > 1
+        if row.line < header.line and is_node:
+            raise at_line(path, row.line, f"a node's row is above the header, which is on line {header.line}")
+        if row.line < header.line or (row.is_marked and not is_node and row.cells != header.cells):
+            skipped.append(row)
+        elif row.cells != header.cells:
+            body.append(row)
+    if not body:
+        raise InputError(f"{path}: there are no rows under the header")
+    check_body(path, header, columns.values(), body)
+    nodes = _read_rows(path, body, columns, known, delimiter)
+    note_skipped(path, skipped)
+    note_unused(path, header, columns.values(), [key for key in ("rate", "survival") if key not in columns])
+    if header.cell(columns["node"]) and "node" not in find_columns(header, _SPELLINGS):
+        note(path, f"the column {brief(header.cell(columns['node']))} was read as the nodes' names")
+    return NodeTable(nodes, geographic)
+
+
+def _find_header(table: Table) -> tuple[str, Row, dict[str, int]]:
+    """The row and delimiter that show most known headings. Spaces delimit only if nothing else does."""
+    found = []
+    for delimiter in table.delimiters:
+        rows = table.sample(delimiter)
+        for row in rows:
+            columns = find_columns(row, _SPELLINGS)
+            gives_values = (
+                columns.keys() & {"rate", "survival", "x", "y"} or len(columns.keys() - {"node"}) > 1
+            )
+            if gives_values and ("node" in columns or 0 not in columns.values()):
+                merit = (delimiter != SPACES, len(columns), -row.line)
+                if delimiter != SPACES or (len(row.cells) <= len(rows[-1].cells) and not row.is_marked):
+                    found.append((merit, delimiter, row, {"node": 0} | columns))
+    if found:
+        return max(found, key=lambda candidate: candidate[0])[1:]
+    first: list[str] = []
+    with suppress(ValueError):
+        first = max((row.cells for mark in table.delimiters for row in table.sample(mark)[:1]), key=len)
+    raise InputError(
+        f"{table.path}: found no header with a node column and any of rate, survival, x and y"
+        + (f"; the first row has {some(first)}" if first else "")
+    )
+
+
+def _read_rows(
+    path: Path, body: list[Row], columns: dict[str, int], known: Names, delimiter: str
+) -> dict[str, dict[str, float]]:
+    values = {key: column for key, column in columns.items() if key != "node"}
+    numbers = TableNumbers((row.cell(column) for row in body for column in values.values()), delimiter)
+    nodes: dict[str, dict[str, float]] = {}
+    first_line: dict[str, int] = {}
+    for row in body:
+        try:
+            typed = row.cell(columns["node"])
+            if (name := known.find(typed)) is None:
+                raise unknown("node", typed, known.names) if typed else InputError("the node's name is empty")
+            own = {
+                key: numbers.read(key, cell) for key, column in values.items() if (cell := row.cell(column))
+            }
+            for key, value in own.items():
+                checked_setting(key, value)
+            if nodes.setdefault(name, own) != own:
+                raise InputError(f"node {brief(name)} is also on line {first_line[name]}, with other values")
+        except InputError as error:
+            raise at_line(path, row.line, error) from None
+        first_line.setdefault(name, row.line)
+    return nodes
+
+
+def _look(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())
