@@ -9,7 +9,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Iterable, Mapping
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from statistics import NormalDist
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from rr_gym.limits import MAX_NODES
 from rr_gym.problem import Problem
 from rr_gym.settings import finite_number, whole_number
 
-__all__ = ["grid", "office", "ring", "star", "town"]
+__all__ = ["grid", "office", "ring", "roadmap", "star", "town"]
 
 _Cell = tuple[int, int]
 _Item = TypeVar("_Item")
@@ -127,6 +127,42 @@ def town(
     return plan.problem("town", spread, keys)
 
 
+def roadmap(
+    size: int, *, loops: float = 0.15, longest: int = 1, seed: int = 0, spread: float = 1.0, **keys: Any
+) -> Problem:
+    """`size` scattered waypoints, linked both ways by a spanning tree of short links.
+
+    Each other short link is added with probability `loops`, unless one of its ends already has four.
+    Travel times grow with length, from 1 to `longest`.
+    """
+    size, plan = whole_number("size", size, 2, MAX_NODES), _Plan(seed)
+    loops, longest = _share("loops", loops), whole_number("longest", longest, 1, 1000)
+    columns = math.isqrt(size) * (1 + plan.below(2))
+    for place in range(size):
+        y, x = divmod(place, columns)
+        plan.add((x, y), x + 0.75 * plan.draw(), y + 0.75 * plan.draw())
+    links = sorted(
+        (round(math.dist(plan.places[x, y], plan.places[x + dx, y + dy]), 9), (x, y), (x + dx, y + dy))
+        for (x, y), (dx, dy) in product(plan.places, ((1, 0), (0, 1), (1, 1)))
+        if (x + dx, y + dy) in plan.places
+    )
+    group = {cell: [cell] for cell in plan.places}
+    spare = []
+    for length, here, there in links:
+        time = min(math.ceil(longest * length / 1.5), longest)
+        if group[here] is group[there]:
+            spare.append((here, there, time))
+            continue
+        plan.join(here, there, time)
+        small, large = sorted((group[here], group[there]), key=len)
+        large += small
+        group.update(dict.fromkeys(small, large))
+    for here, there, time in spare:
+        if plan.draw() < loops and max(len(plan.links[here]), len(plan.links[there])) < 4:
+            plan.join(here, there, time)
+    return plan.problem("roadmap", spread, keys)
+
+
 class _Plan:
     """A map being drawn. It uses only `Random.random`, whose stream Python promises not to change."""
 
@@ -147,10 +183,10 @@ class _Plan:
         self.places[cell] = x, y
         self.links.setdefault(cell, {})
 
-    def join(self, here: _Cell, there: _Cell, one_way: bool = False) -> None:
-        self.links[here][there] = 1
+    def join(self, here: _Cell, there: _Cell, time: int = 1, one_way: bool = False) -> None:
+        self.links[here][there] = time
         if not one_way:
-            self.links[there][here] = 1
+            self.links[there][here] = time
 
     def try_to_cut(self, *edges: tuple[_Cell, _Cell]) -> None:
         """Remove these edges if there is another way round each."""
@@ -190,7 +226,7 @@ class _Plan:
         edges = [(number[u], number[w], time) for u in self.links for w, time in self.links[u].items()]
         defaults = {"name": f"{family}-{len(nodes)}", "survival": None if "decay" in keys else 0.9}
         settings: dict[str, Any] = {**defaults, **keys}
-        return Problem(edges, nodes=nodes, order=nodes, **settings)
+        return Problem(edges, nodes=nodes, order=list(nodes), **settings)
 
     def _reaches(self, origin: _Cell, goal: _Cell) -> bool:
         seen, queue = {origin}, deque([origin])
