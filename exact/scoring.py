@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import exact
 from exact.evaluation import ROUNDING, STEPS, Evaluation, evaluate_player
 from exact.playing import Player
-from rr_gym import InputError, Problem
+from rr_gym import InputError, Problem, Walk
 
 if TYPE_CHECKING:
     from exact import Solution
@@ -29,6 +29,14 @@ class Score(Evaluation):
     def share(self) -> tuple[float, float]:
         """The least and the most that `value` can be, as a fraction of the optimum. Never clipped."""
         return _fraction(self.value, self.upper), _fraction(self.value, self.lower)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data. A computed route appears as `prefix` and `cycle`, or as `walk`."""
+        fields = {**vars(self), "share": self.share}
+        route = fields.pop("route")
+        if isinstance(route, Walk):
+            return {**fields, "walk": route.nodes}
+        return fields if route is None else {**fields, "prefix": route.prefix, "cycle": route.cycle}
 
     def __str__(self) -> str:
         unit = "per step" if self.horizon is None else f"in {self.horizon:,} steps"

@@ -150,7 +150,7 @@ class RobotRoutingEnv(gym.Env[Observation, Any]):
         return {
             "node": self.problem.nodes[robot.node],
             "expected_reward": expected,
-            "action_mask": self.observer.action_masks(robot).view(np.int8),
+            "action_mask": self.observer.mask_bits(robot),
         }
 
 

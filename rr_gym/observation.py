@@ -48,6 +48,7 @@ class Observer:
             default_cap(problem) if age_cap is None else whole_number("age_cap", age_cap, 1, _MOST_CAP)
         )
         self.action_count = int(np.diff(problem.graph.first_edge).max())
+        self._ones_then_zeros = np.repeat(np.array([1, 0], np.int8), self.action_count)
         self.longest_edge = int(problem.graph.travel.max())
 
         nodes, clock = problem.graph.size, [] if horizon is None else [span]
@@ -81,9 +82,12 @@ class Observer:
 
     def action_masks(self, robot: Robot) -> Bools:
         """(actions,) The actions that are distinct moves. Action 0 always counts as one."""
-        mask = np.zeros(self.action_count, np.bool_)
-        mask[: len(robot.legal_edges()) or 1] = True
-        return mask
+        return self.mask_bits(robot).view(np.bool_)
+
+    def mask_bits(self, robot: Robot) -> NDArray[np.int8]:
+        """`action_masks` as int8, which `Discrete.sample` wants."""
+        first = self.action_count - (robot.choice_count() or 1)
+        return self._ones_then_zeros[first : first + self.action_count].copy()
 
     def capped_state(self, robot: Robot) -> Hashable:
         """Equal for two robots only if their observations and masks are, now and after the same moves."""

@@ -1,5 +1,7 @@
 """The deterministic part of an episode: where the robot is, and how old each node is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rr_gym.arrays import Ints
@@ -18,6 +20,7 @@ class Robot:
         self.problem = problem
         self.horizon = horizon
         self._span = problem.time_span(horizon)
+        self._every_edge_is_legal = bool(problem.graph.edge_endurance.min() >= self._span)
         self.restart(problem.start_index, np.full(problem.graph.size, -1))
 
     def restart(self, node: int, last_visit: Ints) -> None:
@@ -41,13 +44,11 @@ class Robot:
 
     def legal_edges(self) -> list[int]:
         """The edges that actions 0, 1, ... take. Along an edge that is only the edge itself."""
-        if self.remaining:
-            return [self.edge]
-        graph, time_left = self.problem.graph, self.time_left
-        first, endurance = graph.first_edge.item, graph.edge_endurance.item  # plain ints are much quicker
-        return [
-            edge for edge in range(first(self.node), first(self.node + 1)) if endurance(edge) >= time_left
-        ]
+        return list(self._choices())
+
+    def choice_count(self) -> int:
+        """The number of legal edges."""
+        return len(self._choices())
 
     def step(self, action: int) -> int:
         """Spend one step on the legal edge `action`, modulo their number.
@@ -55,7 +56,7 @@ class Robot:
         Returns the age at which `node` is collected, or 0 while still on the way.
         """
         if not self.remaining:
-            edges = self.legal_edges()
+            edges = self._choices()
             self.edge = edges[action % len(edges)]
             self.node = self.problem.graph.target.item(self.edge)
             self.remaining = self.problem.graph.travel.item(self.edge)
@@ -66,3 +67,13 @@ class Robot:
         age = self.time - self.last_visit.item(self.node)
         self.last_visit[self.node] = self.time
         return age
+
+    def _choices(self) -> Sequence[int]:
+        if self.remaining:
+            return (self.edge,)
+        graph = self.problem.graph
+        edges = range(graph.first_edge.item(self.node), graph.first_edge.item(self.node + 1))
+        if self._every_edge_is_legal:
+            return edges
+        time_left = self.time_left
+        return [edge for edge in edges if graph.edge_endurance.item(edge) >= time_left]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rr_gym.arrays import Bools, Floats, Ints
+from rr_gym.graph import FOREVER
 from rr_gym.jit import kernel
 from rr_gym.robot import Robot
 from rr_gym.simulation.task import Task
@@ -22,9 +23,12 @@ class Fleet:
         self._first_edge, self._target, self._travel, self._endurance = map(
             np.array, (graph.first_edge, graph.target, graph.travel, graph.edge_endurance)
         )
+        self._least_endurance = np.full(graph.size, FOREVER)
+        np.minimum.at(self._least_endurance, graph.source, graph.edge_endurance)
         self._rates, self._profile_of = np.array(task.problem.rates), np.array(task.profile_of)
         self.node, self.edge, self.remaining, self.time = (np.zeros(count, np.int64) for _ in range(4))
         self.last_visit = np.zeros((count, graph.size), np.int64)
+        self._choices = np.ones(count, np.int64)  # how many actions are distinct
 
     @property
     def time_left(self) -> Ints:
@@ -33,12 +37,15 @@ class Fleet:
     def restart(self, robots: Ints, nodes: Ints, last_visit: Ints) -> None:
         self.node[robots], self.last_visit[robots] = nodes, last_visit
         self.edge[robots], self.remaining[robots], self.time[robots] = -1, 0, 0
+        self._recount()
 
     def step(self, actions: Ints, resting: Bools) -> Ints:
         """Spend one step, except where `resting`. Returns the ages collected, 0 where there is none."""
         roads = self._first_edge, self._target, self._travel, self._endurance
         state = self.node, self.edge, self.remaining, self.time, self.last_visit
-        return _step(*roads, *state, self.time_left, actions, resting)
+        ages = _step(*roads, *state, self.time_left, self._choices, actions, resting)
+        self._recount()
+        return ages
 
     def gains(self, ages: Ints) -> Floats:
         """The mean haul at each robot's node."""
@@ -49,9 +56,7 @@ class Fleet:
         return gains
 
     def action_masks(self) -> Bools:
-        masks = np.zeros((len(self.node), self._task.observer.action_count), np.bool_)
-        _mark_actions(self._first_edge, self._endurance, self.node, self.remaining, self.time_left, masks)
-        return masks
+        return _masks(self._choices, self._task.observer.action_count)
 
     def observe(self) -> NDArray[Any]:
         observer = self._task.observer
@@ -73,13 +78,30 @@ class Fleet:
         robot.time = int(self.time[index])
         return robot
 
+    def _recount(self) -> None:
+        roads = self._first_edge, self._endurance, self._least_endurance
+        _count_choices(*roads, self.node, self.remaining, self.time_left, self._choices)
 
-@kernel(inline="always")
-def _legal_count(first_edge: Ints, endurance: Ints, node: int, time_left: int) -> int:
-    count = 0
-    for edge in range(first_edge[node], first_edge[node + 1]):
-        count += endurance[edge] >= time_left
-    return count
+
+@kernel()
+def _count_choices(
+    first_edge: Ints,  # (nodes + 1,)
+    endurance: Ints,  # (edges,)
+    least_endurance: Ints,  # (nodes,) over the edges out of each
+    node: Ints,
+    remaining: Ints,
+    time_left: Ints,
+    choices: Ints,
+) -> None:
+    """Fill in each robot's number of legal edges, but at least 1."""
+    for i in range(len(node)):
+        here = np.uint64(node[i])
+        first, end = first_edge[here], first_edge[here + np.uint64(1)]
+        count = end - first
+        if least_endurance[here] < time_left[i]:
+            for edge in range(first, end):
+                count -= endurance[edge] < time_left[i]
+        choices[i] = 1 if remaining[i] else max(count, 1)
 
 
 @kernel(error_model="numpy")
@@ -94,6 +116,7 @@ def _step(
     time: Ints,
     last_visit: Ints,
     time_left: Ints,
+    choices: Ints,
     actions: Ints,
     resting: Bools,
 ) -> Ints:
@@ -103,10 +126,9 @@ def _step(
         if resting[i]:
             continue
         if remaining[i] == 0:
-            choices = _legal_count(first_edge, endurance, node[i], time_left[i])
-            skipped = np.int64(np.uint32(actions[i]) % np.uint32(choices))
+            skipped = np.int64(np.uint32(actions[i]) % np.uint32(choices[i]))
             taken = first_edge[node[i]]
-            if choices == first_edge[node[i] + 1] - taken:
+            if choices[i] == first_edge[node[i] + 1] - taken:
                 taken += skipped
             else:
                 while skipped or endurance[taken] < time_left[i]:
@@ -136,14 +158,12 @@ def _fill_gains(
 
 
 @kernel()
-def _mark_actions(
-    first_edge: Ints, endurance: Ints, node: Ints, remaining: Ints, time_left: Ints, masks: Bools
-) -> None:
-    """`Observer.action_masks` into `masks`, (robots, actions)."""
-    for i in range(len(node)):
-        choices = 1 if remaining[i] else max(_legal_count(first_edge, endurance, node[i], time_left[i]), 1)
-        for action in range(masks.shape[1]):
-            masks[i, action] = action < choices
+def _masks(choices: Ints, actions: int) -> Bools:
+    masks = np.empty((len(choices), actions), np.bool_)
+    for action in range(actions):
+        for i in range(len(choices)):
+            masks[i, action] = action < choices[i]
+    return masks
 
 
 @kernel(error_model="numpy")

@@ -19,7 +19,8 @@ POISSON, BERNOULLI, GEOMETRIC, CONSTANT, EXPONENTIAL = range(5)
 SURVIVAL, LISTED, POWER = range(3)
 
 _BY_VISIT, _BY_STEP, _START = range(3)  # an episode's independent sources
-_SMALL_MEAN = 30.0  # below this, counting up through the distribution is quickest
+_SMALL_MEAN = 50.0  # below this, counting up through the distribution is quickest
+_QUICK_COUNTS = 24
 
 Key = np.uint64
 
@@ -153,13 +154,24 @@ def _sum_of_cohorts(laws: Floats, shares: Floats, key: Key, node: int, age: int)
     return haul
 
 
-@kernel(inline="always")
+@kernel()
+def _visit_key(episode: int, time: int) -> Key:
+    return _split(_source(episode, _BY_VISIT), time)
+
+
+@kernel()
+def _is_poisson(laws: Floats, node: int) -> bool:
+    """Poisson arrivals that are lost item by item leave a Poisson count."""
+    return laws[node, ARRIVALS] == POISSON and laws[node, FADES] == 0
+
+
+@kernel()
 def haul_by_law(
     laws: Floats, shares: Floats, episode: int, node: int, time: int, age: int, gain: float
 ) -> float:
     """A draw from the exact law of the haul at this age, whose mean is `gain`."""
-    key = _split(_source(episode, _BY_VISIT), time)
-    if laws[node, ARRIVALS] == POISSON and not laws[node, FADES]:
+    key = _visit_key(episode, time)
+    if _is_poisson(laws, node):
         return _poisson(key, gain)
     if laws[node, ARRIVALS] == CONSTANT and laws[node, FADES]:
         return gain
@@ -170,10 +182,27 @@ def haul_by_law(
 def hauls_by_law(
     laws: Floats, shares: Floats, episodes: Ints, nodes: Ints, times: Ints, ages: Ints, gains: Floats
 ) -> Floats:
-    """`haul_by_law` for arrays of shape (visits,). Age 0 collects nothing."""
-    hauls = np.zeros(len(nodes))
+    """`haul_by_law` for arrays of shape (visits,). Age 0 collects nothing.
+
+    Most hauls are small Poisson counts. Those take `_poisson`'s first steps here, in a loop with no
+    branch, which the compiler spreads over vector lanes: about three times as fast as one by one.
+    """
+    hauls, masses = np.empty(len(nodes)), np.empty(len(nodes))
     for i in range(len(nodes)):
-        if ages[i]:
+        hauls[i] = _uniform(_visit_key(episodes[i], times[i]))
+    for i in range(len(nodes)):
+        masses[i] = math.exp(-gains[i])
+    for i in range(len(nodes)):
+        left, mass, count = hauls[i], masses[i], 0.0
+        for term in range(_QUICK_COUNTS):
+            left -= mass
+            count += 1.0 if left > 0 else 0.0
+            mass *= gains[i] * (1 / (term + 1))
+        hauls[i] = count
+    for i in range(len(nodes)):
+        if ages[i] and not (
+            _is_poisson(laws, nodes[i]) and gains[i] < _SMALL_MEAN and hauls[i] < _QUICK_COUNTS
+        ):
             hauls[i] = haul_by_law(laws, shares, episodes[i], nodes[i], times[i], ages[i], gains[i])
     return hauls
 

@@ -1,0 +1,126 @@
+"""The environments' speed beside CartPole's, their growth with the map, and start-up times."""
+
+import argparse
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rr_gym.generators import grid
+
+ENV = "rr_gym:RobotRouting-v0"
+BATCH = 1024
+GRIDS = ((5, 5), (10, 25), (50, 50))
+
+Run = Callable[[], int]  # takes some steps, and says how many
+
+
+def single(env: gym.Env[Any, Any], steps: int) -> Run:
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+    env.reset(seed=0)
+
+    def run() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return steps
+
+    return run
+
+
+def batched(envs: gym.vector.VectorEnv, steps: int) -> Run:
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(steps)]
+    envs.reset(seed=0)
+
+    def run() -> int:
+        for batch in actions:
+            envs.step(batch)
+        return steps * envs.num_envs
+
+    return run
+
+
+def speeds(runs: list[Run], rounds: int) -> list[float]:
+    """Each run's median steps per second of CPU time. They take turns, so that load hits all alike."""
+    measured = np.empty((rounds + 1, len(runs)))
+    for row in measured:
+        for column, run in enumerate(runs):
+            began = time.process_time()
+            row[column] = run() / (time.process_time() - began)
+    return np.median(measured[1:], axis=0).tolist()  # the first round warms up
+
+
+def against_cartpole(rounds: int) -> None:
+    problem = grid(5, 5, seed=1)
+    cartpoles = gym.make_vec("CartPole-v1", BATCH, vectorization_mode="vector_entry_point")
+    pairs = {
+        "One environment": [
+            single(gym.make(ENV, problem=problem), 10_000),
+            single(gym.make("CartPole-v1"), 10_000),
+        ],
+        f"{BATCH:,} environments": [
+            batched(gym.make_vec(ENV, BATCH, problem=problem), 1001),
+            batched(cartpoles, 1001),
+        ],
+    }
+    print("| Sampled rewards, 25-node grid | Steps/s | CartPole-v1 steps/s | Ratio |\n|---|---|---|---|")
+    for label, runs in pairs.items():
+        ours, theirs = speeds(runs, rounds)
+        print(f"| {label} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.2f} |")
+
+
+def growth(rounds: int) -> None:
+    print(
+        "\n| Nodes | One: µs/step | One, stepwise: µs/step | Batch: ns/step | Batch: peak bytes/environment |"
+    )
+    print("|---|---|---|---|---|")
+    for rows, columns in GRIDS:
+        problem = grid(rows, columns, seed=1)
+        runs = [
+            single(gym.make(ENV, problem=problem), 5000),
+            single(gym.make(ENV, problem=problem, simulator="stepwise"), 5000),
+            batched(gym.make_vec(ENV, BATCH, problem=problem), 30),
+        ]
+        one, stepwise, batch = speeds(runs, rounds)
+        tracemalloc.start()
+        batched(gym.make_vec(ENV, BATCH, problem=problem), 3)()
+        peak = tracemalloc.get_traced_memory()[1] / BATCH
+        tracemalloc.stop()
+        print(
+            f"| {rows * columns:,} | {1e6 / one:.1f} | {1e6 / stepwise:.1f} | {1e9 / batch:,.0f} | {peak:,.0f} |"
+        )
+
+
+def start_up(rounds: int) -> None:
+    print("\n| Start-up | Seconds |\n|---|---|")
+    for label, arguments in {
+        "import rr_gym": ["-c", "import rr_gym"],
+        "rr-gym --help": ["-m", "rr_cli", "--help"],
+    }.items():
+        seconds = []
+        for _ in range(rounds):
+            began = time.perf_counter()
+            subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+            seconds.append(time.perf_counter() - began)
+        print(f"| `{label}` | {np.median(seconds):.2f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=7, help="repeats of each measurement")
+    rounds = parser.parse_args().rounds
+    against_cartpole(rounds)
+    growth(rounds)
+    start_up(rounds)
+
+
+if __name__ == "__main__":
+    main()
