@@ -7,7 +7,7 @@ import numpy as np
 from exact.budget import Budget
 from exact.truncated.howard import PolicyIteration, proven_ratio
 from exact.truncated.slices import OutOfBudget, check_memory, check_time, slices
-from exact.truncated.states import MAX_CAP, Coding, StateIndex, build_states
+from exact.truncated.states import MAX_CAP, Coding, StateIndex, build_states, distance_table, only_edges
 from exact.truncated.weights import GAIN_ROUNDING, Weighting
 from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
@@ -56,9 +56,8 @@ def solve_truncated(problem: Problem, cap: int, budget: Budget, *, tables: bool 
 def recurrent_part(problem: Problem, cap: int, budget: Budget) -> tuple[Graph, Coding, list[Ints]]:
     """What `build_states` needs to build just the states on cycles: one seed in each reachable component."""
     graph = problem.graph
-    inside = graph.component[graph.source] == graph.component[graph.target]
-    moves = Graph.from_edges(graph.size, graph.source[inside], graph.target[inside], graph.travel[inside])
-    coding = Coding.of(moves, problem.rates > 0, cap, budget)
+    moves = only_edges(graph, graph.component[graph.source] == graph.component[graph.target])
+    coding = Coding.of(moves, problem.rates > 0, cap, distance_table(moves, cap, budget))
     components = graph.cyclic_components(problem.start_index)
     check_memory(budget, 16 * coding.words * len(components))
     return moves, coding, [_state_on_a_cycle(moves, coding, int(nodes[0]), budget) for nodes in components]

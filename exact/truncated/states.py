@@ -32,18 +32,18 @@ class Coding:
 
     cap: int
     tracked: Bools  # (nodes,) has an age
-    distance: Ints  # (nodes, nodes) int32, clipped to the cap; (0, 0) when nothing turns old early
+    distance: Ints  # a `distance_table` clipped to the cap or more
     node_bits: int
     entry_bits: int
     words: int
 
     @classmethod
-    def of(cls, moves: Graph, tracked: Bools, cap: int, budget: Budget) -> "Coding":
+    def of(cls, moves: Graph, tracked: Bools, cap: int, distance: Ints) -> "Coding":
         node_bits = moves.size.bit_length()
         entry_bits = node_bits + cap.bit_length()
         entries = min(int(tracked.sum()) + 1, (cap - 1) // int(moves.travel.min()) + 1)
         words = -(-entries // (63 // entry_bits))
-        return cls(cap, tracked, _distances(moves, cap, budget), node_bits, entry_bits, words)
+        return cls(cap, tracked, distance, node_bits, entry_bits, words)
 
     def key(self, position: int, idle: Mapping[int, int]) -> Ints:
         """(words,) The key of a state, given the idle times of the nodes that have been visited."""
@@ -80,6 +80,7 @@ class StateIndex:
     coding: Coding
     keys: Ints  # (states, words)
     slots: Ints  # (a power of two,) uint32: a state's number plus 1, or 0 for a free slot
+    within: Ints  # if the depth was limited: the states within k moves of a seed are those below within[k]
 
     def find(self, position: int, idle: Mapping[int, int]) -> int:
         """The state's number, or -1."""
@@ -87,12 +88,13 @@ class StateIndex:
 
 
 def build_states(
-    moves: Graph, coding: Coding, seeds: Sequence[Ints], budget: Budget
+    moves: Graph, coding: Coding, seeds: Sequence[Ints], budget: Budget, depth: int | None = None
 ) -> tuple[StateGraph, StateIndex]:
     """All states reachable from the distinct keys `seeds`, which become states 0, 1, ...
 
     A state's edges are its position's `moves`, in order. An edge's label is age * len(moves.target) + move,
     where age is that of the node reached, and 0 means old. Memory to solve the graph is set aside too.
+    States that are `depth` moves from the seeds get no edges.
     """
     degree = int(np.diff(moves.first_edge).max())
     check_memory(budget, 8 * coding.words * (len(seeds) + degree))
@@ -101,7 +103,8 @@ def build_states(
     rule = (coding.cap, coding.node_bits, coding.entry_bits, coding.tracked, coding.distance)
     arrays = (moves.first_edge, moves.target, moves.travel)
     done, states, edges = 0, len(seeds), 0
-    while done < states:
+    within = [states]
+    while done < states and (depth is None or len(within) <= depth):
         check_time(budget)
         state_room, edge_room = _room(len(keys), states + degree), _room(len(label), edges + degree)
         slot_room = 1 << (3 * state_room // 2).bit_length()
@@ -118,20 +121,29 @@ def build_states(
             slots = np.zeros(slot_room, dtype=np.uint32)
             for begin, end in slices(states, _WORK_PER_SLICE // (4 + coding.words), budget):
                 _enter(keys, slots, begin, end)
-        done, states, edges = _expand(keys, slots, first, successor, label, done, states, *arrays, *rule)
+        progress = (done, _MOST_INDICES if depth is None else within[-1], states)
+        done, states, edges = _expand(keys, slots, first, successor, label, *progress, *arrays, *rule)
         if done < 0:
             raise OutOfBudget
+        if depth is not None and done == within[-1]:
+            within.append(states)
     keys.resize((states, coding.words), refcheck=False)
     for array, length in ((first, states + 1), (successor, edges), (label, edges)):
         array.resize(length, refcheck=False)
-    return StateGraph(first, successor, label), StateIndex(coding, keys, slots)
+    first[done:] = edges
+    return StateGraph(first, successor, label), StateIndex(coding, keys, slots, np.array(within))
+
+
+def only_edges(graph: Graph, kept: Bools) -> Graph:
+    return Graph.from_edges(graph.size, graph.source[kept], graph.target[kept], graph.travel[kept])
 
 
 def _room(length: int, needed: int) -> int:
     return length if needed <= length else needed + max(needed // 6, min(needed, 100_000), 16)
 
 
-def _distances(moves: Graph, cap: int, budget: Budget) -> Ints:
+def distance_table(moves: Graph, cap: int, budget: Budget) -> Ints:
+    """(nodes, nodes) Least travel times, clipped to `cap`; (0, 0) on a map too large for that."""
     from scipy.sparse.csgraph import dijkstra
 
     size = moves.size if moves.size <= _MOST_NODES_WITH_DISTANCES else 0
@@ -174,6 +186,7 @@ def _expand(
     successor: Ints,  # (edge room,)
     label: Ints,  # (edge room,)
     done: int,
+    stop: int,
     states: int,
     first_move: Ints,  # (nodes + 1,)
     target: Ints,  # (moves,)
@@ -186,7 +199,7 @@ def _expand(
 ) -> tuple[int, int, int]:
     """One slice of a breadth-first search: the states below `done` have their edges.
 
-    Stops early when an array is full. Returns the new counts of done states, states and edges; the
+    Ends at `stop` or when an array is full. Returns the new counts of done states, states and edges; the
     first is -1 if a label does not fit.
     """
     words, per_word = keys.shape[1], 63 // entry_bits
@@ -194,7 +207,7 @@ def _expand(
     young = np.empty(words * per_word, dtype=np.int64)
     key = np.empty(words, dtype=np.int64)
     edges, work = np.int64(first[done]), 0
-    while done < states and work < _WORK_PER_SLICE:
+    while done < min(states, stop) and work < _WORK_PER_SLICE:
         position = keys[done, 0] & node_mask
         degree = first_move[position + 1] - first_move[position]
         if states + degree > len(keys) or edges + degree > len(label):
