@@ -3,5 +3,8 @@
 from agents.agent import Agent, Learner
 from agents.policies import policy
 from agents.registry import AGENTS
+from agents.training.progress import Training
+from agents.training.run import Run, load_run
+from agents.training.train import train
 
-__all__ = ["AGENTS", "Agent", "Learner", "policy"]
+__all__ = ["AGENTS", "Agent", "Learner", "Run", "Training", "load_run", "policy", "train"]

@@ -21,9 +21,11 @@ class Agent(ABC):
     """Makes a policy for one problem and horizon.
 
     `defaults` names every setting, as plain JSON data, and `settings` is those with the overrides.
+    `ranges` gives the least and the most of numeric ones; where the default is None, they also give its type.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     seeded: ClassVar[bool] = True  # False if the seed changes nothing, so that a study runs it once
 
     def __init__(self, problem: Problem, horizon: int | None = None, **settings: Any) -> None:
@@ -35,14 +37,20 @@ class Agent(ABC):
 
     @classmethod
     def settle(cls, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        """The defaults under the overrides, which must be of the same kinds. Extend it to check ranges."""
+        """The defaults under the overrides, which must be of the same kinds."""
         settings = dict(cls.defaults)
         for key, value in overrides.items():
             if key not in settings:
                 if not settings:
                     raise InputError(f"unknown setting {key!r}; this agent has none")
                 raise unknown("setting", key, settings)
-            settings[key] = _like(cls.defaults[key], key, value)
+            if key not in cls.ranges:
+                settings[key] = _like(cls.defaults[key], key, value)
+            elif value is not None or cls.defaults[key] is not None:
+                least, most = cls.ranges[key]
+                settings[key] = _like(least if cls.defaults[key] is None else cls.defaults[key], key, value)
+                if not least <= settings[key] <= most:
+                    raise InputError(f"{key} must be from {least:,} to {most:,}, not {value!r}")
         return settings
 
     @abstractmethod
@@ -53,7 +61,7 @@ class Agent(ABC):
 class Learner(Agent):
     """An agent that trains. All that it learns is named numeric arrays, so nothing is ever pickled."""
 
-    pretrained: ClassVar[bool] = False  # True if `policy` is of use with no training
+    pretrained: ClassVar[bool] = False  # True if its weights suit every problem, and it comes with some
 
     @abstractmethod
     def learn(self, training: "Training") -> None:

@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.agent import Agent
-from agents.gains import GainTable
+from agents.heuristics.gains import GainTable
 from rr_gym import InputError, Policy, Problem, Robot
 from rr_gym.arrays import Floats, Ints
 from rr_gym.graph import Graph
 from rr_gym.jit import kernel
-from rr_gym.settings import whole_number
 
 _DEFAULT_WALKS = 20_000
 _DEFAULT_DEEPEST = 24
@@ -34,14 +33,8 @@ class Lookahead(Agent):
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {"depth": None}
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {"depth": (1, 1000)}
     seeded = False
-
-    @classmethod
-    def settle(cls, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        settings = super().settle(overrides)
-        if settings["depth"] is not None:
-            settings["depth"] = whole_number("depth", settings["depth"], 1, 1000)
-        return settings
 
     def policy(self) -> Policy:
         graph, depth = self.problem.graph, self.settings["depth"]

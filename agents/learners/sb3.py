@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from agents.training.progress import Training
 
 _OPTIMIZER = "optimizer/"
+_ENDLESS = 2**62
 
 
 class SB3Learner(Learner):
@@ -47,9 +48,7 @@ class SB3Learner(Learner):
         return self.policy_from(self.weights())
 
     def weights(self) -> Arrays:
-        if self._model is not None:
-            return {name: value.numpy().copy() for name, value in self._model.policy.state_dict().items()}
-        stored = self._stored or self.initial_weights()
+        stored = (self._stored or self.initial_weights()) if self._model is None else _arrays_of(self._model)
         if stored is None:
             raise InputError("this agent has not been trained")
         return {name: value for name, value in stored.items() if not name.startswith(_OPTIMIZER)}
@@ -58,38 +57,34 @@ class SB3Learner(Learner):
         self._stored = weights
 
     def snapshot(self) -> Arrays:
-        if self._model is None:
-            return self._stored or self.weights()
-        state = self._model.policy.optimizer.state_dict()["state"]
-        return self.weights() | {
-            f"{_OPTIMIZER}{place}/{name}": np.asarray(value).copy()
-            for place, values in state.items()
-            for name, value in values.items()
-        }
+        return (self._stored or self.weights()) if self._model is None else _arrays_of(self._model)
 
     def learn(self, training: "Training") -> None:
-        with one_thread():
-            self._run_model(training, training.seed, until=1.0)
+        self.train_model(training, training.seed, lambda: training.progress)
 
-    def _run_model(self, training: "Training", seed: int, until: float) -> None:
-        """Build a model, and train it until `training.progress` reaches `until`."""
-        model = self.make_model(seed)
-        if stored := self._stored or self.initial_weights():
-            _load_into(model, stored)
-        model.set_logger(_logger(training))
-        self._model = model
+    def train_model(self, training: "Training", seed: int, progress: Callable[[], float]) -> None:
+        """Build a model, and train it until `progress()` reaches 1 or the budget is spent."""
+        from stable_baselines3.common.logger import Logger
 
         def between_rollouts(steps: int) -> bool:
             training.advance(steps)
-            self.schedule(model, training.progress)
-            return training.running and training.progress < until
+            for name, value in model.logger.name_to_value.items():
+                training.log(name, value)
+            self.schedule(model, progress())
+            return training.running and progress() < 1
 
-        try:
-            model.learn(2**62, callback=_callback(between_rollouts), log_interval=0 or None)  # type: ignore[arg-type]
-        finally:
-            self._stored, self._model = self.snapshot(), None
-            if model.env is not None:
-                model.env.close()
+        with one_thread():
+            model = self.make_model(seed)
+            if stored := self._stored or self.initial_weights():
+                _load_into(model, stored)
+            model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
+            self._model = model
+            try:
+                model.learn(_ENDLESS, callback=_callback(between_rollouts), log_interval=_ENDLESS)
+            finally:
+                self._stored, self._model = _arrays_of(model), None
+                if model.env is not None:
+                    model.env.close()
 
 
 def set_learning_rate(model: "BaseAlgorithm", rate: float) -> None:
@@ -109,10 +104,18 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+def _arrays_of(model: "BaseAlgorithm") -> Arrays:
+    tensors = dict(model.policy.state_dict())
+    for place, state in model.policy.optimizer.state_dict()["state"].items():
+        tensors.update({f"{_OPTIMIZER}{place}/{name}": value for name, value in state.items()})
+    return {name: np.asarray(value).copy() for name, value in tensors.items()}
+
+
 def _load_into(model: "BaseAlgorithm", stored: Arrays) -> None:
     import torch
 
-    weights, state = {}, {}  # type: ignore[var-annotated]
+    weights = {}
+    state: dict[int, dict[str, torch.Tensor]] = {}
     for key, value in stored.items():
         if key.startswith(_OPTIMIZER):
             _, place, name = key.split("/")
@@ -141,10 +144,3 @@ def _callback(between_rollouts: Callable[[int], bool]) -> Any:
             return self.going
 
     return BetweenRollouts()
-
-
-def _logger(training: "Training") -> Any:
-    """A logger with no folder; the default one leaves a temporary folder behind."""
-    from stable_baselines3.common.logger import Logger
-
-    return Logger(None, [])

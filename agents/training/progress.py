@@ -4,9 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from exact.budget import now
 from rr_gym import InputError
 from rr_gym.settings import finite_number, whole_number
+
+
+def derived_seed(*parts: int) -> int:
+    """A 32-bit seed that shares no stream with the one for any other parts."""
+    return int(np.random.SeedSequence([*parts, len(parts)]).generate_state(1)[0])
+
+
+def falling(first: float, last: float, progress: float) -> float:
+    """A schedule that goes from `first` to `last`, quickly at first and then levelling out."""
+    return last + (first - last) * (1 - progress) ** 2
 
 
 @dataclass(frozen=True)

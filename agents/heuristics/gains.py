@@ -1,4 +1,4 @@
-"""Gains as a table, for the agents' compiled loops."""
+"""Gains as a table, for the compiled search."""
 
 from typing import NamedTuple
 

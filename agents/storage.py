@@ -1,0 +1,115 @@
+"""The files of runs and studies: versioned JSON records and plain arrays. Nothing is pickled."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from agents.agent import Arrays
+from rr_gym import InputError
+from rr_gym.atomic import replacing, write_text
+from rr_gym.files.config import validated
+from rr_gym.files.text import opened
+
+FORMAT = 1
+_MOST_BYTES = 2**31
+
+
+class Record(BaseModel):
+    """A JSON file that carries its format's version."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: int = FORMAT
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        with opened(path, _MOST_BYTES) as file:
+            return cls.parse(file.read(), path)
+
+    @classmethod
+    def parse(cls, data: bytes, path: Path) -> Self:
+        try:
+            content = json.loads(data)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: the file is damaged: {error}") from None
+        version = content.get("format") if isinstance(content, dict) else None
+        if not isinstance(version, int):
+            raise InputError(f"{path}: this is not one of rr-gym's files: it has no format number")
+        if version > FORMAT:
+            raise InputError(
+                f"{path}: format {version} is from a newer rr-gym; this one reads up to {FORMAT}"
+            )
+        return validated(cls, content, str(path))
+
+    def text(self) -> str:
+        fields = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.model_dump().items())
+        return "{\n" + ",\n".join(fields) + "\n}\n"
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.text())
+
+    def changed(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
+
+
+def write_arrays(path: Path, arrays: Arrays) -> None:
+    for name, array in arrays.items():
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":
+            raise InputError(f"a learner's weights must be numeric numpy arrays, and {name!r} is not")
+    with replacing(path) as scratch:
+        np.savez(scratch, allow_pickle=False, **arrays)
+
+
+def read_arrays(path: Path) -> Arrays:
+    with opened(path, _MOST_BYTES) as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                arrays = {name: archive[name] for name in archive.files}
+        except Exception as error:  # zipfile, zlib and numpy each have errors of their own
+            raise InputError(f"{path}: the file is damaged, or is not plain arrays: {error}") from None
+    for name, array in arrays.items():
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf" or np.isnan(array).any():
+            raise InputError(f"{path}: the file is damaged: {name!r} is not an array of numbers")
+    return arrays
+
+
+@contextmanager
+def claimed(folder: Path, marker: str, kind: str) -> Iterator[None]:
+    """Make and lock a folder, unless it holds other things than a `kind`, which has the file `marker`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        foreign = any(not path.name.startswith(".") for path in folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror or error}") from None
+    if foreign and not (folder / marker).exists():
+        raise InputError(f"{folder}: this folder is not empty and is not a {kind}; choose another")
+    with locked(folder):
+        yield
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out, where the system has locks. The lock ends with its process."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another rr-gym is working in this folder") from None
+        except OSError:  # a file system without locks
+            pass
+        yield
+    finally:
+        os.close(handle)

@@ -1,0 +1,158 @@
+"""Training one agent on one problem, into a run folder."""
+
+import json
+import logging
+import os
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import rr_gym
+from agents.agent import Agent, Arrays, Learner
+from agents.extras import require
+from agents.registry import agent_class, agent_path
+from agents.storage import claimed
+from agents.training.progress import Limits, Training, derived_seed
+from agents.training.recorder import Recorder
+from agents.training.run import CHECKPOINT, PROBLEM, RECORD, Checkpoint, Run, RunRecord, blaming
+from rr_gym import InputError, Problem
+from rr_gym.settings import whole_number
+
+DEFAULT_SECONDS = 30.0
+MOST_SEED = 2**32 - 1
+_LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
+_log = logging.getLogger("rr_gym")
+
+
+def train(
+    problem: Problem | str | os.PathLike[str],
+    agent: str | type[Agent],
+    out: str | os.PathLike[str],
+    *,
+    horizon: int | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    time_limit: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    tensorboard: bool = False,
+) -> Run:
+    """Train until `steps` or `time_limit` seconds, whichever comes first; with neither, for 30 seconds.
+
+    If `out` holds this same run, it is resumed, or returned if it is finished. Any other folder that
+    is not empty is refused.
+    """
+    problem, kind, folder = rr_gym.load(problem), agent_class(agent), Path(out)
+    limits = Limits.checked(steps, time_limit, DEFAULT_SECONDS)
+    if tensorboard:
+        require("tensorboard", "logs", "TensorBoard logging")
+    pupil = kind(problem, horizon, **kind.settle(settings or {}))
+    if horizon == 0 and isinstance(pupil, Learner):
+        raise InputError(f"{problem.name}: with a horizon of 0 there is no move to learn")
+    record = RunRecord(
+        agent=agent_path(kind),
+        settings=as_json(pupil.settings),
+        seed=whole_number("seed", seed, 0, MOST_SEED),
+        problem=problem.name,
+        fingerprint=problem.fingerprint,
+        horizon=horizon,
+        step_limit=limits.steps,
+        time_limit=limits.seconds,
+        versions=versions(),
+    )
+    with claimed(folder, RECORD, "run folder"):
+        if (folder / RECORD).exists():
+            stored = RunRecord.read(folder / RECORD)
+            _refuse_another(folder, stored, record, problem)
+            if stored.finished:
+                _log.info("%s: this run is already finished, so it was left as it is", folder)
+                return Run(folder, stored, kind)
+        if not (folder / CHECKPOINT).exists():
+            record.write(folder / RECORD)
+            rr_gym.save(problem, folder / PROBLEM)
+        if isinstance(pupil, Learner):
+            with _tensorboard(folder / "tensorboard" if tensorboard else None) as log:
+                record = _learn(pupil, folder, record, log)
+        else:
+            _log.info("%s has nothing to learn", record.agent)
+            record = record.changed(finished=True)
+            record.write(folder / RECORD)
+    return Run(folder, record, kind)
+
+
+def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return json.loads(json.dumps(settings, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"an agent's settings must be plain JSON data: {error}") from None
+
+
+def versions() -> dict[str, str]:
+    found = {"rr-gym": rr_gym.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    return found
+
+
+def _refuse_another(folder: Path, stored: RunRecord, wanted: RunRecord, problem: Problem) -> None:
+    """An unfinished run may go on under other limits; all else must be the same."""
+    keys = ["agent", "horizon", "seed", *(["step_limit", "time_limit"] if stored.finished else [])]
+    old, new = ({key: getattr(record, key) for key in keys} | record.settings for record in (stored, wanted))
+    causes = [
+        f"{key} {old.get(key)}, not {new.get(key)}" for key in old | new if old.get(key) != new.get(key)
+    ]
+    saved = rr_gym.load(folder / PROBLEM) if (folder / PROBLEM).exists() else problem
+    if stored.fingerprint != wanted.fingerprint or (saved.arrivals, saved.losses) != (
+        problem.arrivals,
+        problem.losses,
+    ):
+        causes.insert(0, f"another problem, {stored.problem!r}")
+    if causes:
+        raise InputError(
+            f"{folder}: it holds a run with {causes[0]}; choose another folder, or delete this one"
+        )
+
+
+def _learn(
+    learner: Learner, folder: Path, record: RunRecord, log: Callable[[str, float, int], None]
+) -> RunRecord:
+    limits = Limits(record.step_limit, record.time_limit)
+    best: Arrays = {}
+    if (folder / CHECKPOINT).exists():
+        checkpoint = Checkpoint.read(folder)
+        with blaming(folder / CHECKPOINT):
+            learner.restore(checkpoint.snapshot)
+        best, resumed = checkpoint.best, checkpoint.record.resumed + 1
+        record = checkpoint.record.changed(
+            step_limit=limits.steps, time_limit=limits.seconds, resumed=resumed
+        )
+        _log.info(f"%s: resuming after {record.steps:,} steps and {record.seconds:.0f} s", folder)
+    recorder, seed = Recorder(folder, learner, record, best), derived_seed(record.seed, record.steps)
+    if learner.pretrained and not best:  # so that fine-tuning never ends below its start
+        recorder.score(Training(seed, limits, log=log))
+    training = Training(
+        seed, limits, steps=record.steps, seconds=record.seconds, on_advance=recorder.watch, log=log
+    )
+    try:
+        learner.learn(training)
+    except KeyboardInterrupt:
+        if training.steps > record.steps:
+            with suppress(InputError):  # between two attempts there are no weights to save
+                recorder.save_checkpoint(training)
+            _log.info("%s: stopped; the same command resumes it", folder)
+        raise
+    return recorder.finish(training)
+
+
+@contextmanager
+def _tensorboard(folder: Path | None) -> Iterator[Callable[[str, float, int], None]]:
+    if folder is None:
+        yield lambda name, value, steps: None
+        return
+    from torch.utils.tensorboard import SummaryWriter
+
+    with SummaryWriter(str(folder), flush_secs=10) as writer:
+        yield writer.add_scalar
