@@ -12,9 +12,10 @@ from exact.paper.gain_table import Gains
 from exact.paper.horizon import Horizon
 from exact.paper.layers import Map, Outlook
 from exact.paper.outlook import Unfolding
+from exact.paper.pruning import worth_beating
 from exact.paper.sweep import Sweep
 from exact.truncated.caps import Caps
-from exact.truncated.slices import OutOfBudget, check_memory, check_time
+from exact.truncated.slices import OutOfBudget, check_memory
 from exact.truncated.states import distance_table
 from rr_gym import InputError, Problem, Walk
 from rr_gym.routes import names
@@ -72,7 +73,9 @@ class _Search:
         roads, width = self._map(), _FIRST_WIDTH
         while True:
             self._sharpen_outlook(width * horizon.steps)
-            sweep = Sweep(horizon, roads, self._gains, self._outlook, self._floor(), width)
+            sweep = Sweep(
+                horizon, roads, self._gains, self._outlook, worth_beating(self.lower, self._tolerance), width
+            )
             sweep.run(replace(budget, memory=budget.memory * 3 // 5))
             if sweep.best > self.lower:
                 self.nodes = sweep.walk()
@@ -81,11 +84,6 @@ class _Search:
             if not sweep.crowded or self._tolerance.met(self.lower, self.upper) or width == _WIDEST:
                 return
             width = min(width * _WIDENING, _WIDEST)
-
-    def _floor(self) -> float:
-        """The ceiling that a state must pass. A fine tolerance saves no work, so it is not spent here."""
-        allowed = self._tolerance.width(self.lower)
-        return self.lower + (0.9 * allowed if allowed > 1e-5 * self.lower else 1e-12 * self.lower)
 
     def _map(self) -> Map:
         horizon, moves = self.horizon, self.horizon.moves
@@ -101,13 +99,12 @@ class _Search:
     def _sharpen_outlook(self, effort: float) -> None:
         """Raise K until the outlook costs about as much as a sweep of `effort` states."""
         horizon, caps = self.horizon, self._caps
-        budget = replace(self._budget, memory=self._budget.memory // 4)
-        while not caps.exhausted and self._outlook_cost < effort / 2:
+        budget = replace(self._budget.part(self._budget.seconds_left / 2), memory=self._budget.memory // 4)
+        while not caps.exhausted and not budget.spent and self._outlook_cost < effort / 5:
             try:
                 unfolding = Unfolding.of(horizon, caps.next, self._distance, budget)
                 to_come, _ = unfolding.solve(self._gains, budget, optimistic=True, choices=False)
             except OutOfBudget:
-                check_time(budget)
                 caps.too_large()
                 continue
             graph = unfolding.graph

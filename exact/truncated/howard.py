@@ -21,7 +21,7 @@ SOLVING_BYTES = 30  # per state, in a PolicyIteration
 MAXIMISER, MINIMISER = 1, -1
 _RATIO, _POTENTIAL = 0, 1
 _TIE = 2.0**-46  # relative differences below this are rounding
-_ROUNDING = 2.0**-50  # covers the error of a sum of three floats
+ROUNDING = 2.0**-50  # covers the error of a sum of three floats
 _EDGES_PER_SLICE = 1_000_000
 _FRESH, _ON_PATH, _VALUED = 0, 1, 2
 
@@ -238,6 +238,6 @@ def _steepest(
     for state in range(begin, end):
         for edge in range(first[state], first[state + 1]):
             reward, here, there = weights[label[edge], 0], potential[state], potential[successor[edge]]
-            rise = reward + there - here + _ROUNDING * (abs(reward) + abs(there) + abs(here))
+            rise = reward + there - here + ROUNDING * (abs(reward) + abs(there) + abs(here))
             steepest = math.inf if math.isnan(rise) else max(steepest, rise / weights[label[edge], 1])
     return steepest
