@@ -3,8 +3,22 @@
 from agents.agent import Agent, Learner
 from agents.policies import policy
 from agents.registry import AGENTS
+from agents.studies.compare import compare
+from agents.studies.study import Study, load_study
 from agents.training.progress import Training
 from agents.training.run import Run, load_run
 from agents.training.train import train
 
-__all__ = ["AGENTS", "Agent", "Learner", "Run", "Training", "load_run", "policy", "train"]
+__all__ = [
+    "AGENTS",
+    "Agent",
+    "Learner",
+    "Run",
+    "Study",
+    "Training",
+    "compare",
+    "load_run",
+    "load_study",
+    "policy",
+    "train",
+]

@@ -26,7 +26,6 @@ class Agent(ABC):
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
-    seeded: ClassVar[bool] = True  # False if the seed changes nothing, so that a study runs it once
 
     def __init__(self, problem: Problem, horizon: int | None = None, **settings: Any) -> None:
         problem.refuse_adversary("an agent")

@@ -8,7 +8,5 @@ from rr_gym import Policy
 class Optimal(Agent):
     """Plays the route that `exact.solve` finds. In a study that is the study's own solution."""
 
-    seeded = False
-
     def policy(self) -> Policy:
         return exact.solve(self.problem, horizon=self.horizon).policy()

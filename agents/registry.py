@@ -1,6 +1,8 @@
 """From an agent's name to its class."""
 
 import importlib
+import sys
+from pathlib import Path
 
 from agents.agent import Agent
 from rr_gym import InputError
@@ -24,11 +26,7 @@ AGENTS = {
 
 def agent_class(agent: str | type[Agent]) -> type[Agent]:
     """The class for a built-in's name, an import path `module:Class`, or the class itself."""
-    found: object = agent
-    if isinstance(agent, str):
-        if agent not in AGENTS and ":" not in agent:
-            raise unknown("agent", agent, AGENTS)
-        found = _imported(AGENTS.get(agent, agent))
+    found = named(agent) if isinstance(agent, str) else agent
     if not (isinstance(found, type) and issubclass(found, Agent)):
         raise InputError(f"the agent {agent!r} is not a subclass of agents.Agent")
     if missing := sorted(found.__abstractmethods__):
@@ -45,12 +43,22 @@ def agent_path(kind: type[Agent]) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def _imported(path: str) -> object:
-    module, _, attribute = path.partition(":")
+def named(name: str) -> object:
+    """What a built-in's name or an import path stands for."""
+    if name not in AGENTS and ":" not in name:
+        raise unknown("agent", name, AGENTS)
+    module, _, attribute = AGENTS.get(name, name).partition(":")
     try:
         found: object = importlib.import_module(module)
         for part in attribute.split("."):
             found = getattr(found, part)
     except Exception as error:  # a user's module can fail in any way
-        raise InputError(f"cannot import the agent {path!r}: {type(error).__name__}: {error}") from error
+        raise InputError(f"cannot import the agent {name!r}: {type(error).__name__}: {error}") from error
     return found
+
+
+def allow_imports_from(folder: Path) -> None:
+    """Let import paths name the modules in a folder. It comes last, so it hides nothing installed."""
+    if (entry := str(folder.resolve())) not in sys.path:
+        sys.path.append(entry)
+        importlib.invalidate_caches()

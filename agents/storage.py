@@ -81,22 +81,12 @@ def read_arrays(path: Path) -> Arrays:
 
 
 @contextmanager
-def claimed(folder: Path, marker: str, kind: str) -> Iterator[None]:
-    """Make and lock a folder, unless it holds other things than a `kind`, which has the file `marker`."""
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other writers out where the system has locks. A kill frees the lock."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        foreign = any(not path.name.startswith(".") for path in folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror or error}") from None
-    if foreign and not (folder / marker).exists():
-        raise InputError(f"{folder}: this folder is not empty and is not a {kind}; choose another")
-    with locked(folder):
-        yield
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other writers out, where the system has locks. The lock ends with its process."""
     if sys.platform == "win32":
         yield
         return

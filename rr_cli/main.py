@@ -17,8 +17,10 @@ from rr_cli.output import NotePrinter, print_note
 COMMANDS = [
     "list",
     "show",
+    "train",
     "score",
     "validate",
+    "compare",
 ]
 
 app = typer.Typer(

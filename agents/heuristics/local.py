@@ -18,8 +18,6 @@ class Random(Agent):
 class Oldest(Agent):
     """Goes to the neighbour that has been unvisited longest."""
 
-    seeded = False
-
     def policy(self) -> Policy:
         return OldestNeighbour()
 

@@ -20,8 +20,6 @@ _MOST_WALKS = 10**8  # about a second a decision
 class Greedy(Agent):
     """Takes the edge with the highest expected haul per step of travel."""
 
-    seeded = False
-
     def policy(self) -> Policy:
         return _BestWalk(self.problem, 1)
 
@@ -34,7 +32,6 @@ class Lookahead(Agent):
 
     defaults: ClassVar[Mapping[str, Any]] = {"depth": None}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {"depth": (1, 1000)}
-    seeded = False
 
     def policy(self) -> Policy:
         graph, depth = self.problem.graph, self.settings["depth"]

@@ -22,8 +22,6 @@ class Tour(Agent):
     A map with no cycle has no tour, and there the agent acts as `oldest`.
     """
 
-    seeded = False
-
     def policy(self) -> Policy:
         problem, graph = self.problem, self.problem.graph
         components = graph.cyclic_components(problem.start_index)

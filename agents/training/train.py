@@ -14,7 +14,7 @@ import rr_gym
 from agents.agent import Agent, Arrays, Learner
 from agents.extras import require
 from agents.registry import agent_class, agent_path
-from agents.storage import claimed
+from agents.storage import locked
 from agents.training.progress import Limits, Training, derived_seed
 from agents.training.recorder import Recorder
 from agents.training.run import CHECKPOINT, PROBLEM, RECORD, Checkpoint, Run, RunRecord, blaming
@@ -62,13 +62,15 @@ def train(
         time_limit=limits.seconds,
         versions=versions(),
     )
-    with claimed(folder, RECORD, "run folder"):
+    with locked(folder):
         if (folder / RECORD).exists():
             stored = RunRecord.read(folder / RECORD)
             _refuse_another(folder, stored, record, problem)
             if stored.finished:
                 _log.info("%s: this run is already finished, so it was left as it is", folder)
                 return Run(folder, stored, kind)
+        elif any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise InputError(f"{folder}: this folder is not empty and is not a run folder; choose another")
         if not (folder / CHECKPOINT).exists():
             record.write(folder / RECORD)
             rr_gym.save(problem, folder / PROBLEM)

@@ -1,0 +1,142 @@
+"""What the report's template is given."""
+
+import json
+from collections.abc import Mapping
+from itertools import cycle
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import jinja2
+
+from agents.report import figures
+from agents.report.statistics import bootstrap_interval, interquartile_mean
+from agents.studies.records import Itinerary, Result
+from agents.studies.study import Standing, Study, percent_span, summary
+from rr_gym.atomic import write_text
+
+# Okabe and Ito's palette, which the colour-blind can tell apart, goes to the learners first.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b5ea7", "#8c6d31")
+_UNTRAINED = "#8795a1"
+_MOST_LISTED_NODES = 2000
+
+
+def write_report(study: Study, path: Path) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("agents.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["along"] = lambda share: f"{100 * min(max(share, 0), 1):.3f}%"
+    results = [entry.result for standing in study.standings for entry in standing.entries]
+    learners = dict.fromkeys(result.agent for result in results if result.steps is not None)
+    colours = dict.fromkeys(study.agents, _UNTRAINED) | dict(zip(learners, cycle(_COLOURS)))
+    checks = [result.earnings.check for result in results if result.earnings]
+    page = templates.get_template("report.html.j2").render(
+        study=study,
+        colours=colours,
+        overall=[row for agent in study.agents if (row := _overall(study, agent))],
+        sections=[_section(standing, colours) for standing in study.standings],
+        checks=checks,
+        disagreeing=sum(not check.agrees for check in checks),
+        methods=[_method(agent, [r for r in results if r.agent == agent]) for agent in study.agents],
+        versions=dict.fromkeys(f"{name} {number}" for r in results for name, number in r.versions.items()),
+    )
+    write_text(path, page.encode("utf-8", "replace").decode())
+
+
+def _shares(standing: Standing, agent: str) -> list[tuple[float, float]]:
+    return [share for earned in standing.earnings(agent) if (share := standing.share(earned.value))]
+
+
+def _overall(study: Study, agent: str) -> dict[str, Any] | None:
+    shares = [runs for standing in study.standings if (runs := _shares(standing, agent))]
+    if not shares:
+        return None
+    least, most = ([[run[end] for run in runs] for runs in shares] for end in (0, 1))
+    share = interquartile_mean(least), interquartile_mean(most)
+    interval = bootstrap_interval(least)
+    return {
+        "agent": agent,
+        "share": share,
+        "share_text": percent_span(share),
+        "interval": interval,
+        "interval_text": percent_span(interval) if any(len(runs) > 1 for runs in shares) else "one seed",
+        "mean": fmean(map(fmean, least)),
+        "worst": min(map(fmean, least)),
+        "problems": len(shares),
+    }
+
+
+def _section(standing: Standing, colours: Mapping[str, str]) -> dict[str, Any]:
+    rows = []
+    for agent in standing.by_agent:
+        values = [earned.value for earned in standing.earnings(agent)]
+        rows.append(
+            {
+                "agent": agent,
+                "cells": summary(standing, agent),
+                "share": standing.share(fmean(values)) if values else None,
+                "seeds": [share[0] for share in _shares(standing, agent)],
+            }
+        )
+    results = [entry.result for entry in standing.entries]
+    return {
+        "standing": standing,
+        "rows": rows,
+        "curves": figures.learning_curves(standing, colours),
+        "learners": list(dict.fromkeys(result.agent for result in results if result.curve)),
+        "routes": _routes(standing, results),
+        "checked": [result for result in results if result.earnings],
+    }
+
+
+def _routes(standing: Standing, results: list[Result]) -> list[dict[str, Any]]:
+    """The best learned route, or in a study that trains nothing the best agent's, and the solver's."""
+    routed = [
+        (r, r.earnings.value, r.earnings.itinerary) for r in results if r.earnings and r.earnings.itinerary
+    ]
+    learned = [item for item in routed if item[0].steps is not None]
+    others = [item for item in routed if not standing.bound or item[0].agent != "optimal"]
+    drawn = []
+    if learned or others:
+        result, value, itinerary = max(learned or others, key=lambda item: item[1])
+        title = f"Best {'learned' if learned else 'agent’s'} route: {result.agent}, seed {result.seed}"
+        drawn.append(_route(standing, title, value, itinerary))
+    if bound := standing.bound:
+        drawn.append(_route(standing, "The solver’s route", bound.lower, bound.itinerary))
+    return drawn
+
+
+def _route(standing: Standing, title: str, value: float, itinerary: Itinerary) -> dict[str, Any]:
+    parts = {"Way in" if itinerary.cycle else "Walk": itinerary.nodes, "Cycle": itinerary.cycle}
+    return {
+        "title": title,
+        "value": value,
+        "picture": figures.route_picture(standing.task.problem, itinerary.route),
+        "parts": {
+            name: " → ".join(nodes[:_MOST_LISTED_NODES]) + " → …" * (len(nodes) > _MOST_LISTED_NODES)
+            for name, nodes in parts.items()
+            if nodes
+        },
+    }
+
+
+def _method(agent: str, results: list[Result]) -> dict[str, Any]:
+    efforts = [(r.steps, r.seconds) for r in results if r.steps is not None and r.seconds is not None]
+    training = "none"
+    if efforts:
+        steps, seconds = map(fmean, zip(*efforts, strict=True))
+        training = f"{steps:,.0f} steps in {seconds:.1f} s"
+    settings = results[0].settings
+    return {
+        "agent": agent,
+        "seeds": ", ".join(map(str, sorted({result.seed for result in results}))),
+        "training": training,
+        "rewards": settings.get("rewards", "") if efforts else "",
+        "settings": ", ".join(
+            f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()
+        ),
+    }

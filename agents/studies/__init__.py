@@ -1,0 +1,1 @@
+"""Problems × agents × seeds, run in parallel and kept in a folder."""

@@ -1,0 +1,194 @@
+"""From a config and arguments to a checked plan. Bad input is found here, before anything runs."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import rr_gym
+from agents.agent import Agent, Learner
+from agents.policies import needs_training
+from agents.registry import AGENTS, agent_class, agent_path, allow_imports_from, named
+from agents.settings import typed_settings
+from agents.studies.config import AgentEntry, Effort, ProblemEntry, StudyConfig
+from agents.studies.identity import code_digest, folder_name, weights_digest
+from agents.training.progress import Limits
+from agents.training.train import as_json
+from rr_gym import InputError, Policy, Problem, Route, Walk
+from rr_gym.builtin import BUILTINS
+from rr_gym.files.config import validated
+from rr_gym.files.document import read_document
+
+DEFAULT_AGENTS = ("random", "greedy", "oldest", "tour", "lookahead", "ppo", "optimal")
+DEFAULT_SEEDS = (0, 1, 2)
+DEFAULT_SECONDS = 20.0
+DEFAULT_SOLVE_SECONDS = 10.0
+_OVERRIDES = {"survival", "rate", "nodes", "start", "step_length"}
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem and a horizon, under the name that the study shows."""
+
+    name: str
+    problem: Problem
+    horizon: int | None
+
+    @property
+    def folder(self) -> str:
+        problem = self.problem
+        return folder_name(self.name, [problem.fingerprint, problem.arrivals, problem.losses, self.horizon])
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """An agent's class, or else a `ready` policy. `limits` is None if it is not trained."""
+
+    name: str
+    seeds: tuple[int, ...]
+    kind: type[Agent] | None
+    settings: dict[str, Any] = field(default_factory=dict)
+    limits: Limits | None = None
+    ready: Any = None
+    identity: Any = None  # all that its results depend on, as JSON data
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: list[Task]
+    entrants: list[Entrant]
+    solve_seconds: float
+    gap: float | None
+
+
+def make_plan(given: StudyConfig, path: Path | None, overrides: dict[str, Any]) -> Plan:
+    """What is `given` as arguments wins over the config file at `path`; `overrides` apply to each problem."""
+    document = read_document(path) if path else None
+    config = validated(StudyConfig, document.content, document.place) if document else StudyConfig()
+    base = path.parent if path else Path()
+
+    tasks: list[Task] = []
+    for number, entry in enumerate(given.problems or config.problems or ()):
+        in_file = document if not given.problems else None
+        try:
+            task = _task(_relative_to(base, entry) if in_file else entry, given, config, overrides)
+        except InputError as error:
+            raise InputError(
+                f"{in_file.place(['problems', number])}: {error}" if in_file else error
+            ) from None
+        if task not in tasks:
+            tasks.append(Task(_unique(task.name, [task.name for task in tasks]), task.problem, task.horizon))
+    if not tasks:
+        raise InputError("name at least one problem, or a config that lists some")
+
+    entrants: list[Entrant] = []
+    listed = {entry.name or str(entry.agent): number for number, entry in enumerate(config.agents or ())}
+    for number, wish in enumerate(
+        given.agents or config.agents or [AgentEntry(agent=a) for a in DEFAULT_AGENTS]
+    ):
+        place = number if config.agents and not given.agents else None
+        if config.agents and wish.model_fields_set == {"agent"} and place is None:
+            place = listed.get(wish.agent) if isinstance(wish.agent, str) else None
+            wish = wish if place is None else config.agents[place]
+        try:
+            entrant = _entrant(wish, [given, wish, config], None if place is None else base, tasks)
+        except InputError as error:
+            where = f"{document.place(['agents', place])}: " if document and place is not None else ""
+            raise InputError(f"{where}{error}") from None
+        if any(other.name == entrant.name for other in entrants):
+            raise InputError(f"two agents have the name {entrant.name!r}; give one of them another `name`")
+        entrants.append(entrant)
+
+    seconds = given.solve_time_limit or config.solve_time_limit or DEFAULT_SOLVE_SECONDS
+    return Plan(tasks, entrants, seconds, config.gap if given.gap is None else given.gap)
+
+
+def _relative_to(base: Path, entry: ProblemEntry) -> ProblemEntry:
+    if not isinstance(entry.problem, str):
+        raise InputError("a problem must be a built-in's name or a path")
+    is_name = entry.problem in BUILTINS or not (Path(entry.problem).suffix or (base / entry.problem).exists())
+    problem = entry.problem if is_name else base / Path(entry.problem).expanduser()
+    nodes = entry.nodes and str(base / Path(entry.nodes).expanduser())
+    return entry.model_copy(update={"problem": problem, "nodes": nodes})
+
+
+def _task(entry: ProblemEntry, given: StudyConfig, config: StudyConfig, overrides: dict[str, Any]) -> Task:
+    if not isinstance(entry.problem, Problem | str | os.PathLike):
+        raise InputError(
+            f"a problem must be a Problem, a built-in's name or a path, not {entry.problem!r:.80}"
+        )
+    own = entry.model_dump(include=_OVERRIDES, exclude_none=True)
+    problem = rr_gym.load(entry.problem, **(own | overrides))
+    horizon = next((level.horizon for level in (given, entry, config) if level.horizon is not None), None)
+    problem.refuse_adversary("a study")
+    problem.time_span(horizon)
+    own |= {"horizon": entry.horizon} if given.horizon is None else {}
+    marks = [
+        f"{key}={value}"
+        for key, value in own.items()
+        if key not in ("nodes", *overrides) and value is not None
+    ]
+    return Task(entry.name or " ".join([problem.name, *marks]), problem, horizon)
+
+
+def _unique(name: str, taken: list[str]) -> str:
+    names = (name, *(f"{name} ({number})" for number in range(2, len(taken) + 2)))
+    return next(candidate for candidate in names if candidate not in taken)
+
+
+def _entrant(entry: AgentEntry, levels: list[Effort], base: Path | None, tasks: list[Task]) -> Entrant:
+    """`levels` are in order of precedence. `base` is the folder of the config file, if it came from one."""
+    thing = entry.agent
+    if isinstance(thing, str):
+        if ":" in thing:
+            for folder in filter(None, (base, Path())):
+                allow_imports_from(folder)
+        thing = named(thing)
+    name = entry.name or (entry.agent if isinstance(entry.agent, str) else _own_name(thing))
+    seeds = tuple(next((level.seeds for level in levels if level.seeds), DEFAULT_SEEDS))
+    try:
+        if not (isinstance(thing, type) and issubclass(thing, Agent)):
+            return _ready_entrant(entry, name, seeds, thing)
+        kind = agent_class(thing)
+        settings = as_json(kind.settle(typed_settings(kind, entry.settings) if base else entry.settings))
+        limits = _limits(entry, kind, levels)
+        if limits and any(task.horizon == 0 for task in tasks):
+            raise InputError("with a horizon of 0 there is no move to learn")
+        identity = [agent_path(kind), settings, limits and [limits.steps, limits.seconds]]
+        if agent_path(kind) not in AGENTS:
+            identity.append(code_digest(kind))
+        if issubclass(kind, Learner) and kind.pretrained:
+            identity.append(weights_digest(kind(tasks[0].problem, tasks[0].horizon, **settings).weights()))
+    except InputError as error:
+        raise InputError(f"agent {name!r}: {error}") from None
+    return Entrant(name, seeds, kind, settings, limits, identity=identity)
+
+
+def _limits(entry: AgentEntry, kind: type[Agent], levels: list[Effort]) -> Limits | None:
+    """The first level that gives either limit gives both."""
+    if entry.train and not issubclass(kind, Learner):
+        raise InputError("it has nothing to learn, so it cannot be trained")
+    if entry.train is False and needs_training(kind):
+        raise InputError("it has no weights of its own, so it must be trained")
+    if not (entry.train or needs_training(kind)):
+        if entry.steps or entry.time_limit:
+            hint = "; `train: true` fine-tunes it" if issubclass(kind, Learner) else ""
+            raise InputError(f"it is not trained, so steps and time_limit do not apply{hint}")
+        return None
+    level = next((level for level in levels if level.steps or level.time_limit), Effort())
+    return Limits.checked(level.steps, level.time_limit, DEFAULT_SECONDS)
+
+
+def _ready_entrant(entry: AgentEntry, name: str, seeds: tuple[int, ...], thing: Any) -> Entrant:
+    acts = isinstance(thing, Policy | Route | Walk) or hasattr(thing, "predict") or callable(thing)
+    if isinstance(thing, type) or not acts:
+        raise InputError(f"{thing!r:.80} is neither a subclass of agents.Agent nor a policy")
+    if entry.settings or entry.train or entry.steps or entry.time_limit:
+        raise InputError("a ready policy has no settings and is not trained")
+    return Entrant(name, seeds, None, ready=thing)
+
+
+def _own_name(thing: Any) -> str:
+    if isinstance(thing, type) and issubclass(thing, Agent) and agent_path(thing) in AGENTS:
+        return agent_path(thing)
+    return getattr(thing, "__name__", type(thing).__name__)

@@ -1,0 +1,94 @@
+"""`rr-gym compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rr_cli import options, training_options
+from rr_cli.output import print_json, print_note, print_table
+from rr_gym import InputError
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The study folder. Finished runs are skipped.")],
+    problems: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PROBLEM]...", help="Built-ins' names, problem files or maps."),
+    ] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agents",
+            metavar="A,B",
+            help="From random, greedy, oldest, tour, lookahead, ppo and optimal, which are the default, "
+            "and q-learning, a2c, dqn, graph-ppo and module:Class.",
+        ),
+    ] = None,
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N", help="How many seeds, or a list such as 4,5,6. [default: 3]")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A study, as YAML or JSON. Options win over it.")
+    ] = None,
+    steps: training_options.Steps = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Train each run for S seconds. [default: 20, without --steps]"),
+    ] = None,
+    solve_time_limit: training_options.SolveTimeLimit = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes on this machine. [default: one per core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None,
+    tensorboard: training_options.TensorBoard = False,
+    horizon: options.Horizon = None,
+    survival: options.Survival = None,
+    rate: options.Rate = None,
+    nodes: options.Nodes = None,
+    start: options.Start = None,
+    step_length: options.StepLength = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve, train, score, validate and report: problems × agents × seeds. Exits with 1 if a run fails."""
+    import agents
+
+    study = agents.compare(
+        problems or None,
+        [name.strip() for group in names for name in group.split(",") if name.strip()] if names else None,
+        out=out,
+        config=config,
+        seeds=None if seeds is None else _seeds(seeds),
+        steps=steps,
+        time_limit=time_limit,
+        horizon=horizon,
+        solve_time_limit=solve_time_limit,
+        overrides={
+            "survival": survival,
+            "rate": rate,
+            "nodes": nodes,
+            "start": start,
+            "step_length": step_length,
+        },
+        workers=workers,
+        scheduler=scheduler,
+        tensorboard=tensorboard,
+    )
+    if as_json:
+        print_json(study.rows)
+    else:
+        header, *rows = study.table()
+        print_table(header, rows)
+    for failure in study.failures:
+        print_note(f"failed: {failure}")
+    if study.failures:
+        raise typer.Exit(1)
+
+
+def _seeds(text: str) -> int | list[int]:
+    try:
+        return [int(seed) for seed in text.split(",") if seed.strip()] if "," in text else int(text)
+    except ValueError:
+        raise InputError(f"--seeds takes a count or a list such as 4,5,6, not {text!r}") from None

@@ -1,0 +1,69 @@
+"""`rr-gym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rr_cli import options, training_options
+from rr_cli.output import print_json, print_text
+
+
+def command(
+    source: options.ProblemArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder. An unfinished run is resumed.")],
+    agent: Annotated[
+        str, typer.Option(metavar="NAME", help="ppo, a2c, dqn, q-learning, graph-ppo, or module:Class.")
+    ] = "ppo",
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the training.")] = 0,
+    steps: training_options.Steps = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="S", help="Train for S seconds. [default: 30, without --steps]")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The agent's settings, as YAML or JSON.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="One setting, such as rewards=sampled. Repeatable."),
+    ] = None,
+    tensorboard: training_options.TensorBoard = False,
+    horizon: options.Horizon = None,
+    solve_time_limit: training_options.SolveTimeLimit = None,
+    survival: options.Survival = None,
+    rate: options.Rate = None,
+    nodes: options.Nodes = None,
+    start: options.Start = None,
+    step_length: options.StepLength = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train an agent, keep it in a run folder, and score it against the proven optimum."""
+    import agents
+    import exact
+    from agents.registry import agent_class, allow_imports_from
+    from agents.settings import read_settings
+    from agents.studies.plan import DEFAULT_SOLVE_SECONDS
+    from agents.training.progress import Limits
+
+    problem = options.load_problem(source, survival, rate, nodes, start, step_length)
+    solve_seconds = Limits.checked(None, solve_time_limit, DEFAULT_SOLVE_SECONDS).seconds
+    if ":" in agent:
+        allow_imports_from(Path())
+    kind = agent_class(agent)
+    run = agents.train(
+        problem,
+        kind,
+        out,
+        horizon=horizon,
+        seed=seed,
+        steps=steps,
+        time_limit=time_limit,
+        settings=read_settings(kind, config, changes or ()),
+        tensorboard=tensorboard,
+    )
+    assert solve_seconds is not None
+    result = exact.score(problem, run.policy(problem), horizon=horizon, seed=seed, time_limit=solve_seconds)
+    if as_json:
+        print_json(result.as_dict() | {"steps": run.record.steps, "seconds": run.record.seconds})
+    else:
+        print_text(result)
