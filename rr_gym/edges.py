@@ -21,7 +21,7 @@ def check_size(nodes: int = 0, edges: int = 0) -> None:
 
 def listed(key: str, items: Any) -> list[Any]:
     """The items of a list-like value. An endless one is cut just past the limits."""
-    if isinstance(items, str | bytes | dict) or not isinstance(items, Iterable):
+    if isinstance(items, str | bytes) or not isinstance(items, Iterable):
         raise InputError(f"{key} must be a list, not {brief(items)}")
     return list(islice(items, MAX_EDGES + 1))
 
@@ -29,6 +29,8 @@ def listed(key: str, items: Any) -> list[Any]:
 def build_graph(edges: Any, directed: bool, order: Any) -> tuple[dict[str, int], Graph, int]:
     """Each name's number, the graph, and how many edges gave way to a parallel one."""
     with under("edges"):
+        if isinstance(edges, dict):
+            raise InputError(f"edges must be a list such as [[a, b], [b, a]], not {brief(edges)}")
         rows = listed("edges", edges)
         if not rows:
             raise InputError("the problem has no edges")

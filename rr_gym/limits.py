@@ -11,3 +11,5 @@ MAX_GRAPHML_BYTES = 512 * 2**20  # it is wordy, and is read as a stream
 MAX_NESTING = 50
 MAX_VALUES = 10_000_000  # in a YAML or JSON file, with aliases written out
 MAX_LINE_LENGTH = 100_000  # of a table
+MAX_COLUMNS = 1_000
+MAX_CELLS = 20_000_000

@@ -1,6 +1,7 @@
 """Putting a map, a node table and a problem's keys together."""
 
 import os
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ def build(
         keys["start"] = Names(node_names(source, keys)).find(keys["start"]) or keys["start"]
     problem = Problem(**keys)
     _note_node_values(problem, keys, overriding)
+    _note_look_alikes(problem)
     return problem
 
 
@@ -115,8 +117,18 @@ def _note_node_values(problem: Problem, keys: Mapping[str, Any], overriding: Col
         rest = some(name for name in problem.nodes if name not in rated)
         count, rate = total - len(rated), keys.get("rate", 0)
         note(problem.name, f"{count} of {total} nodes have no rate of their own and get {rate}: {rest}")
-    if problem.coordinates is None and (placed := having("x") & having("y")):
-        note(
-            problem.name,
-            f"only {len(placed)} of {total} nodes have x and y, so the coordinates were not used",
-        )
+    if problem.coordinates is None and (placed := having("x", "y")):
+        rest = some(name for name in problem.nodes if name not in placed) or "some have only one"
+        note(problem.name, f"the coordinates were not used, as not every node has x and y: {rest}")
+
+
+def _note_look_alikes(problem: Problem) -> None:
+    """A slip in one row of an edge list makes a new node, which is no error and is easily missed."""
+    seen: dict[str, str] = {}
+    for name in problem.nodes:
+        look = "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".0").rstrip(".")
+        if seen.setdefault(look, name) != name:
+            note(
+                problem.name, f"{brief(seen[look])} and {brief(name)} look alike, and were read as two nodes"
+            )
+            return

@@ -45,6 +45,8 @@ def read_document(path: Path, never_null: Collection[str] = ()) -> Document:
     if estimated_values(text) > MAX_VALUES:
         raise InputError(f"{path}: {_TOO_MANY}")
     is_json = path.suffix.lower() == ".json"
+    if not is_json:
+        text = text.replace("\xa0", " ")  # pasted from a web page, it would become part of a name
     content = _parse_json(path, text) if is_json else _parse_yaml(path, text, never_null)
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected keys with values, not {brief(content)}")
@@ -122,6 +124,7 @@ class _YamlBuilder:
         self.count += 1
         if kind is yaml.ScalarEvent:
             value, levels = event.value, 0
+            self.count += len(value) // 100  # so that aliases cannot multiply one long text either
         else:
             self.deepest = 0
             self.grow(event, 0, depth + 1)

@@ -12,7 +12,7 @@ from rr_gym.files.assembly import OVERRIDE_KEYS, build, is_path, node_names
 from rr_gym.files.keys import overridden, problem_keys, typed
 from rr_gym.files.maps import READERS, read_map
 from rr_gym.files.node_table import read_node_table
-from rr_gym.files.text import note
+from rr_gym.files.text import note, notes_on_success
 from rr_gym.problem import Problem
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 PROBLEM_SUFFIXES = (".yaml", ".yml", ".json")
 
 
+@notes_on_success()
 def load(source: str | os.PathLike[str] | Problem, **overrides: Any) -> Problem:
     """The problem that a built-in's name, a problem file or a map gives.
 

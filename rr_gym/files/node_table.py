@@ -9,7 +9,16 @@ from pathlib import Path
 
 from rr_gym.errors import InputError, brief, some, unknown
 from rr_gym.files.numbers import TableNumbers
-from rr_gym.files.table import SPACES, Row, Table, check_body, find_columns, note_skipped, note_unused
+from rr_gym.files.table import (
+    SPACES,
+    Row,
+    Table,
+    check_body,
+    column_key,
+    find_columns,
+    note_skipped,
+    note_unused,
+)
 from rr_gym.files.text import at_line, note
 from rr_gym.limits import MAX_NODES
 from rr_gym.settings import checked_setting
@@ -57,8 +66,7 @@ def read_node_table(path: Path, names: Collection[str]) -> NodeTable:
     if geographic:
         columns.update(x=columns["longitude"], y=columns["latitude"])
     columns = {key: column for key, column in columns.items() if key not in ("longitude", "latitude")}
-    if ("x" in columns) != ("y" in columns):
-        raise at_line(path, header.line, "there is a column for only one of x and y")
+    columns["node"] = _node_column(header, table.sample(delimiter), known, columns["node"])
 
     body, skipped = [], []
     for row in table.rows(delimiter):
@@ -90,7 +98,7 @@ def _find_header(table: Table) -> tuple[str, Row, dict[str, int]]:
             gives_values = (
                 columns.keys() & {"rate", "survival", "x", "y"} or len(columns.keys() - {"node"}) > 1
             )
-            if gives_values and ("node" in columns or 0 not in columns.values()):
+            if gives_values and ("node" in columns or min(columns.values()) == 1):
                 merit = (delimiter != SPACES, len(columns), -row.line)
                 if delimiter != SPACES or (len(row.cells) <= len(rows[-1].cells) and not row.is_marked):
                     found.append((merit, delimiter, row, {"node": 0} | columns))
@@ -103,6 +111,15 @@ def _find_header(table: Table) -> tuple[str, Row, dict[str, int]]:
         f"{table.path}: found no header with a node column and any of rate, survival, x and y"
         + (f"; the first row has {some(first)}" if first else "")
     )
+
+
+def _node_column(header: Row, sample: list[Row], known: Names, preferred: int) -> int:
+    """Of columns such as `id` and `name`, the one that holds the map's names."""
+    rows = [row for row in sample if row.line > header.line]
+    others = [column for column, cell in enumerate(header.cells) if column_key(cell) in _SPELLINGS["node"]]
+    if column_key(header.cell(preferred)) == "node":
+        return preferred
+    return max([preferred, *others], key=lambda c: sum(known.find(row.cell(c)) is not None for row in rows))
 
 
 def _read_rows(

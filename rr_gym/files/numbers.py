@@ -41,14 +41,17 @@ def as_truth(value: Any) -> Any:
 class TableNumbers:
     """Reads a table's numbers, which may have decimal commas, thousands marks or percent signs.
 
-    `1,234` and `1.234` have two readings. The decimal mark of the table's other numbers decides, and
-    failing that the one that goes with its delimiter. If that leaves a doubt, the cell is an error.
+    `1,234` and `1.234` have two readings. The marks in the table's other numbers decide, and
+    failing that the mark that goes with its delimiter. If that leaves a doubt, the cell is an error.
     """
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        clear = (cell for cell in cells if not _TWO_READINGS.fullmatch(cell.rstrip("% ")))
+        clear = {cell for cell in cells if not _TWO_READINGS.fullmatch(cell.rstrip("% "))}
         shown = {_decimal_mark(cell) for cell in clear} - {""}
         self.marks = shown or {"," if delimiter == ";" else "."}
+        self.gaps = {grouped["gap"] for grouped in map(_GROUPED.fullmatch, clear) if grouped}
+        if delimiter == "," and shown == {"."}:
+            self.gaps.add(",")
 
     def read(self, key: str, cell: str) -> float:
         if self.marks == {"."} and _PLAIN.fullmatch(cell):
@@ -56,14 +59,17 @@ class TableNumbers:
         text = unicodedata.normalize("NFKC", cell).replace("−", "-")
         exponent = "e-2" if text.endswith("%") else ""
         text = text.removesuffix("%").rstrip()
+        grouped = _GROUPED.fullmatch(text)
         if doubt := _TWO_READINGS.fullmatch(text):
-            if self.marks != {doubt[1]}:
-                whole, fraction = text.split(doubt[1])
+            mark = doubt[1]
+            if self.marks == {mark} and mark not in self.gaps:
+                grouped = None
+            elif mark in self.marks or mark not in self.gaps:
                 raise InputError(
                     f"{key} {brief(cell)} may have a decimal mark or a thousands mark; "
-                    f"write {text}0 or {whole}{fraction}"
+                    f"write {text}0 or {text.replace(mark, '')}"
                 )
-        elif grouped := _GROUPED.fullmatch(text):
+        if grouped:
             text = text.replace(grouped["gap"], "")
         text = text.replace(",", ".") + exponent
         if not _PLAIN.fullmatch(text):

@@ -1,21 +1,22 @@
 """Delimited text as spreadsheets and people save it."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from rr_gym.errors import InputError, brief, nearest
 from rr_gym.files.text import at_line, note, read_text
-from rr_gym.limits import MAX_LINE_LENGTH
+from rr_gym.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINE_LENGTH
 
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_ROWS = 200
+_LINE = re.compile(r".*\n|.+")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\xad]")
 
 
@@ -44,17 +45,24 @@ class Table:
             self.delimiters = [declared[1]] if declared[1] in _DELIMITERS else _DELIMITERS
         if self.text.count("\n") - self.text.count("\n\n") > most_rows + _SAMPLE_ROWS:
             raise InputError(f"{path}: there are more rows than the limit of {most_rows:,}")
+        if long := re.search(rf"(?m)^.{{{MAX_LINE_LENGTH + 1}}}", self.text):
+            line = self.text.count("\n", 0, long.start()) + 1
+            raise at_line(path, line, f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters")
 
     def rows(self, delimiter: str) -> Iterator[Row]:
         """The rows that hold anything."""
         lines = self._lines(delimiter)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        line = 1
+        line, total = 1, 0
         try:
             for raw in reader:
                 cells = [cell.strip() for cell in raw]
                 while cells and not cells[-1]:
                     cells.pop()
+                total += len(cells)
+                if len(cells) > MAX_COLUMNS or total > MAX_CELLS:
+                    cause = f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+                    raise at_line(self.path, line, cause)
                 if cells:
                     yield Row(line, cells)
                 line = reader.line_num + 1
@@ -64,18 +72,14 @@ class Table:
     def sample(self, delimiter: str) -> list[Row]:
         """The first rows, as far as they can be read with this delimiter."""
         rows: list[Row] = []
-        try:
+        with suppress(InputError):
             rows.extend(islice(self.rows(delimiter), _SAMPLE_ROWS))
-        except InputError as error:
-            if "quotation mark" not in str(error).removeprefix(str(self.path)):
-                raise
         return rows
 
     def _lines(self, delimiter: str) -> Iterator[str]:
         spaced = delimiter == SPACES
-        for number, line in enumerate(io.StringIO(self.text), 1):
-            if len(line) > MAX_LINE_LENGTH:
-                raise at_line(self.path, number, f"longer than the limit of {MAX_LINE_LENGTH:,} characters")
+        for match in _LINE.finditer(self.text):
+            line = match[0]
             if spaced:
                 line = line.replace("\t", " ").replace("\xa0", " ").strip()
             if '" ' in line:  # the csv module allows no space after a closing quote

@@ -7,6 +7,7 @@ import stat
 import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,12 +25,31 @@ _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850)]
 _CODE_PAGES += ["cp437", "cp866", "mac-roman"]
 # What text in another code page looks like when it is read as Western European.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÏÑ-Üß-ïñ-üŒœ€£§°²µ·«»ªº¡¿©®‘’“”„–—…\xa0]|[À-ü]{3}|£[^\W\d]")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7fÀ-ÏÑ-Üß-ïñ-üŒœ€£§°²µ·«»ªº¡¿©®‘’“”„–—…\xa0]|[À-ü]{3}|£[^\W\d]|[Œœ](?![uUiI])"
+)
+
+
+_held_notes: ContextVar[list[str] | None] = ContextVar("held_notes", default=None)
 
 
 def note(place: object, message: str) -> None:
     """Tell the user something about how their input was read."""
-    logging.getLogger("rr_gym").info("%s: %s", place, message)
+    held = _held_notes.get()
+    (logging.getLogger("rr_gym").info if held is None else held.append)(f"{place}: {message}")
+
+
+@contextmanager
+def notes_on_success() -> Iterator[None]:
+    """Hold notes back until the block ends well, so that bad input gets one message and no more."""
+    held: list[str] = []
+    token = _held_notes.set(held)
+    try:
+        yield
+    finally:
+        _held_notes.reset(token)
+    for message in held:
+        logging.getLogger("rr_gym").info(message)
 
 
 def at_line(path: Path, line: int, message: object) -> InputError:
@@ -72,7 +92,8 @@ def read_text(path: Path, names: Collection[str] | None = None) -> str:
         if encoding:
             raise InputError(f"{path}: the {encoding} text is damaged at byte {error.start}") from None
         text = _decode_western(path, data) if names is None else _decode_to_match(data, names)
-    text = re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise at_line(path, text.count("\n", 0, text.index("\0")) + 1, "this is binary data, not text")
     if not text or text.isspace():

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
-from rr_gym.edges import check_size
-from rr_gym.errors import InputError, brief, some, within
+from rr_gym.errors import InputError, brief, some
 from rr_gym.files.maps.map import LENGTHS, TIMES, Map
 from rr_gym.files.numbers import TableNumbers, as_truth
 from rr_gym.files.table import (
@@ -19,7 +19,7 @@ from rr_gym.files.table import (
     note_unused,
 )
 from rr_gym.files.text import at_line, note
-from rr_gym.limits import MAX_EDGES
+from rr_gym.limits import MAX_EDGES, MAX_NODES
 
 _FROM = ("from", "source", "src", "origin", "start", "tail")
 _TO = ("to", "target", "dst", "dest", "destination", "end", "head")
@@ -31,6 +31,7 @@ _SPELLINGS = {
     "time": TIMES,
     "directed": ("directed", "oneway", "type"),
 }
+_BY_POSITION = {"from": 0, "to": 1, "length": 2}
 _ADVICE = "head the columns `from`, `to` and, if there is one, `length`"
 _HAS_DIGIT = re.compile(r"\d")
 
@@ -38,7 +39,7 @@ _HAS_DIGIT = re.compile(r"\d")
 def read_edge_list(path: Path) -> Map:
     table = Table(path, MAX_EDGES)
     delimiter, header = _find_header(table)
-    rows = list(table.rows(delimiter))
+    rows = _all_rows(table, delimiter, find_columns(header, _SPELLINGS) if header else _BY_POSITION)
     if header and _is_edge(path, header, rows):
         header = None
     if header:
@@ -53,7 +54,7 @@ def read_edge_list(path: Path) -> Map:
         check_body(path, header, columns.values(), body)
         note_unused(path, header, columns.values(), [] if "length" in columns else ["length"])
     else:
-        columns = {"from": 0, "to": 1, "length": 2}
+        columns = _BY_POSITION
         body = _without_header(path, _uncommented(path, rows, 1), delimiter)
     return _read_rows(path, body, columns, delimiter)
 
@@ -74,6 +75,17 @@ def _fit(sample: Sequence[Row]) -> tuple[bool, bool]:
     split = [cells for cells in rows if len(cells) > 1]
     meet = {cells[0] for cells in split} & {cells[1] for cells in split}
     return 2 * len(split) > len(rows), bool(meet) and all(cells[0][-1:] not in ",;" for cells in split)
+
+
+def _all_rows(table: Table, delimiter: str, columns: dict[str, int]) -> list[Row]:
+    """The rows, refused early if they name far too many nodes. Problem applies the exact limit."""
+    rows, names = [], set[str]()
+    for row in table.rows(delimiter):
+        rows.append(row)
+        names.update((row.cell(columns["from"]), row.cell(columns["to"])))
+        if len(names) > MAX_NODES * 1.01:
+            raise at_line(table.path, row.line, f"there are more nodes than the limit of {MAX_NODES:,}")
+    return rows
 
 
 def _is_edge(path: Path, header: Row, rows: Sequence[Row]) -> bool:
@@ -117,9 +129,14 @@ def _uncommented(path: Path, rows: list[Row], target: int) -> list[Row]:
 
 def _without_header(path: Path, rows: list[Row], delimiter: str) -> list[Row]:
     if delimiter == SPACES:
-        rows = [_without_dict(row) if row.cell(2).startswith(("{", "#")) else row for row in rows]
-    if len(rows) > 1 and len(rows[0].cells) > 1 and _is_unknown_header(path, rows):
-        note(path, f"line {rows[0].line} was read as a header: from, to and, if there is a third, length")
+        rows = [
+            _plain(row) if len(row.cells) > 3 or row.cell(2).startswith(("{", "#")) else row for row in rows
+        ]
+    if len(rows) > 1 and len(rows[0].cells) > 1 and _is_other_header(path, rows, delimiter):
+        note(
+            path,
+            f"line {rows[0].line} was passed over as a header; the columns were read as from, to, length",
+        )
         rows = rows[1:]
     for row in rows:
         if len(row.cells) not in (2, 3):
@@ -128,26 +145,33 @@ def _without_header(path: Path, rows: list[Row], delimiter: str) -> list[Row]:
     return rows
 
 
-def _without_dict(row: Row) -> Row:
-    """networkx's `a b {'weight': 3}`, or a row that ends in a comment, as a plain row."""
-    if row.cells[2].startswith("#"):
-        return Row(row.line, row.cells[:2])
+def _plain(row: Row) -> Row:
+    """networkx's `a b {'weight': 3}`, or a row that ends in a comment, as two nodes and a length."""
+    if not row.cells[2].startswith("{"):
+        return Row(row.line, row.cells[:2] + list(takewhile(lambda cell: cell[:1] != "#", row.cells[2:])))
     pairs = re.findall(r"'(\w+)': (?:np\.\w+\()?([^,})]+)", " ".join(row.cells[2:]))
     values = {column_key(key): value for key, value in pairs}
     return Row(row.line, row.cells[:2] + [values[key] for key in (*LENGTHS, *TIMES) if key in values][:1])
 
 
-def _is_unknown_header(path: Path, rows: Sequence[Row]) -> bool:
-    """Whether the first row is a header in other words. Raises if that cannot be told."""
+def _is_other_header(path: Path, rows: Sequence[Row], delimiter: str) -> bool:
+    """Whether the first row is a header in other words, or the two counts. Raises if that cannot be told."""
     first, rest = rows[0], rows[1:]
     names = {name for row in rest for name in row.cells[:2]}
-    if names.intersection(first.cells[:2]):
+    if first.cells == [str(len(names)), str(len(rest))]:
+        if names.issuperset(first.cells) and len(rest[0].cells) == 2:
+            cause = f"{some(first.cells)} may be an edge or the numbers of nodes and edges"
+            raise at_line(path, first.line, f"{cause}; {_ADVICE}")
+        return True
+    if names.intersection(first.cells[:2]) or len(first.cells) > 3:
         return False
-    if len(first.cells) == 3:
-        return not _HAS_DIGIT.match(first.cells[2].lstrip("+-."))
+    if find_columns(first, _SPELLINGS).keys() & {"length", "time"} and len(first.cells) == 2:
+        raise at_line(path, first.line, f"the header has no columns for an edge's two ends; {_ADVICE}")
+    if len(first.cells) == 3 and not _HAS_DIGIT.match(first.cells[2].lstrip("+-.")):
+        return True
     if all(name.isdigit() for name in names):
-        return not any(name.isdigit() for name in first.cells)
-    if len(first.cells) == 2:
+        return not any(name.isdigit() for name in first.cells[:2])
+    if len(first.cells) == 2 or delimiter == SPACES:
         cause = f"{some(first.cells)} may be a title, a header or an edge that meets no other"
         raise at_line(path, first.line, f"{cause}; {_ADVICE}")
     return False
@@ -161,7 +185,7 @@ def _read_rows(path: Path, body: list[Row], columns: dict[str, int], delimiter: 
     numbers = TableNumbers((row.cell(column) for row in body for column in measures.values()), delimiter)
     for place, row in enumerate(body):
         try:
-            ends = row.cell(columns["from"]), row.cell(columns["to"])
+            ends = " ".join(row.cell(columns["from"]).split()), " ".join(row.cell(columns["to"]).split())
             if not all(ends):
                 raise InputError(f"an edge needs two nodes, but the row has {some(row.cells)}")
             result.ends.append(ends)
@@ -171,12 +195,7 @@ def _read_rows(path: Path, body: list[Row], columns: dict[str, int], delimiter: 
                 result.two_way.append(place)
         except InputError as error:
             raise at_line(path, row.line, error) from None
-    names = dict.fromkeys(name for ends in result.ends for name in ends)
-    try:
-        check_size(nodes=len(names))
-    except InputError as error:
-        raise within(path, error) from None
-    result.nodes = {name: {} for name in names}
+    result.nodes = {name: {} for ends in result.ends for name in ends}
     return result
 
 

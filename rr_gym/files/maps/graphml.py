@@ -12,7 +12,7 @@ from rr_gym.files.maps.xml_stream import Element, stream_xml
 from rr_gym.files.numbers import as_number, as_truth
 from rr_gym.files.table import column_key
 from rr_gym.files.text import at_line, note
-from rr_gym.settings import finite_number, true_or_false
+from rr_gym.settings import checked_setting, finite_number, true_or_false
 
 _USED = {"node": NODE_ATTRIBUTES, "edge": (*LENGTHS, *TIMES), "graph": ("crs",)}
 
@@ -104,6 +104,10 @@ class _Reader:
         name, own = node.required("id"), self.defaults["node"] | node.values
         if "drawn" in own and "x" not in own and "y" not in own:
             own.setdefault("pos", own["drawn"])
+        for key in ("rate", "survival", "x", "y"):
+            if key in own:
+                own[key] = as_number(own[key])
+                checked_setting(key, own[key])
         if self.nodes.setdefault(name, own) != own:
             raise InputError(f"node {brief(name)} is declared twice, with different values")
         check_size(nodes=len(self.nodes))

@@ -45,6 +45,10 @@ class Map:
         return edges + [(target, source, time) for source, target, time in forward if source != target]
 
     def _steps(self, step_length: float | None) -> list[int]:
+        if not self.ends:
+            raise InputError("the map has no edges")
+        if step_length is None and self.times and self.lengths:
+            note(self.source, "the map's lengths were not used: with no step length, its times are the steps")
         if step_length is None and not self.times:
             if self.lengths:
                 note(

@@ -82,6 +82,8 @@ def stream_xml(path: Path, root: str, on_close: Callable[[Element, list[Element]
                         f"a tag or a comment is longer than the limit of {_LONGEST_TAG // 2**20} MB"
                     )
             parser.Parse("", True)
+        except UnicodeError:
+            raise refusal("the text holds something that is not a character") from None
         except expat.ExpatError as error:
             cause = (
                 "the file ends too early" if parents and error.code == 3 else expat.ErrorString(error.code)
