@@ -78,9 +78,7 @@ def against_cartpole(rounds: int) -> None:
 
 
 def growth(rounds: int) -> None:
-    print(
-        "\n| Nodes | One: µs/step | One, stepwise: µs/step | Batch: ns/step | Batch: peak bytes/environment |"
-    )
+    print("\n| Nodes | One: µs/step | Stepwise: µs/step | Batch: ns/step | Batch: peak bytes/env |")
     print("|---|---|---|---|---|")
     for rows, columns in GRIDS:
         problem = grid(rows, columns, seed=1)
@@ -94,9 +92,8 @@ def growth(rounds: int) -> None:
         batched(gym.make_vec(ENV, BATCH, problem=problem), 3)()
         peak = tracemalloc.get_traced_memory()[1] / BATCH
         tracemalloc.stop()
-        print(
-            f"| {rows * columns:,} | {1e6 / one:.1f} | {1e6 / stepwise:.1f} | {1e9 / batch:,.0f} | {peak:,.0f} |"
-        )
+        times = f"{1e6 / one:.1f} | {1e6 / stepwise:.1f} | {1e9 / batch:,.0f}"
+        print(f"| {rows * columns:,} | {times} | {peak:,.0f} |")
 
 
 def start_up(rounds: int) -> None:

@@ -13,7 +13,7 @@ from rr_gym import InputError, Policy, Problem, Robot, Route, Walk
 from rr_gym.arrays import Ints
 from rr_gym.limits import MAX_HORIZON
 from rr_gym.observation import Observer
-from rr_gym.policy import Follow, as_policy
+from rr_gym.policy import Follow, as_policy, normalizer_of
 from rr_gym.routes import names
 from rr_gym.settings import whole_number
 
@@ -35,7 +35,7 @@ class Player:
     def __init__(self, source: Any, policy: Any, horizon: int | None, deterministic: bool, what: str) -> None:
         if horizon is not None:
             horizon = whole_number("horizon", horizon, 0, MAX_HORIZON)
-        observer = _observer_of(source, reads_observations=not isinstance(policy, Policy | Route | Walk))
+        observer = _observer_of(source, policy) if hasattr(source, "observation_space") else None
         if observer is None:
             self.problem: Problem = source if isinstance(source, Problem) else rr_gym.load(source)
             self.horizon = horizon
@@ -47,15 +47,16 @@ class Player:
             )
         self.problem.refuse_adversary(what)
 
-        self.plan = (
-            policy.plan if type(policy) is Follow else policy if isinstance(policy, Route | Walk) else None
-        )
+        plan = policy.plan if type(policy) is Follow else policy
+        self.plan = plan if isinstance(plan, Route | Walk) else None
         if isinstance(self.plan, Walk):
             self.horizon = _horizon_of_walk(self.problem, self.plan, self.horizon)
         elif self.plan is not None:
             self.plan.visits(self.problem)
         self.problem.time_span(self.horizon)
-        if not isinstance(policy, Policy):
+        if self.plan is not None:
+            policy = Follow(self.plan)
+        elif not isinstance(policy, Policy):
             observer = observer or Observer(self.problem, self.horizon)
             policy = as_policy(policy, observer, deterministic=deterministic)
         self.policy: Policy = policy
@@ -116,28 +117,31 @@ def with_progress(count: int, what: str) -> Iterator[int]:
         yield done
 
 
-def _observer_of(source: Any, reads_observations: bool) -> Observer | None:
-    """The observer of a single, vector or stable-baselines3 environment; None if `source` is not one."""
-    if not hasattr(source, "observation_space"):
-        return None
-    layers = [source]
-    while not isinstance(observer := getattr(layers[-1], "__dict__", {}).get("observer"), Observer):
-        inner = vars(layers[-1])
-        if "remotes" in inner or "parent_pipes" in inner:  # the environments are in other processes
+def _observer_of(env: Any, policy: Any) -> Observer:
+    """The observer inside a single, vector or stable-baselines3 environment and its wrappers."""
+    layers = [env]
+    while not isinstance(observer := vars(layers[-1]).get("observer"), Observer):
+        fields = vars(layers[-1])
+        if "remotes" in fields or "parent_pipes" in fields:  # the environments are in other processes
             observer = layers[-1].get_attr("observer")[0]
             break
-        below = [inner[key] for key in ("env", "venv", "vector") if key in inner] or inner.get("envs")
-        if not below:
-            raise InputError(f"{source} is not a RobotRouting-v0 environment")
-        layers.append(below[0])
-    for layer in layers if reads_observations else ():
-        space = getattr(layer, "single_observation_space", layer.observation_space)
-        if isinstance(layer, _CHANGING_WRAPPERS) or vars(layer).get("norm_obs") or space != observer.space:
-            raise InputError(
-                f"the wrapper {type(layer).__name__} changes observations or actions, and scoring cannot "
-                "follow it; pass the environment inside it, and a function that makes the same changes"
-            )
+        inner = [fields[key] for key in ("env", "venv", "vector") if key in fields] or fields.get("envs")
+        if not inner:
+            raise InputError(f"{env} is not a RobotRouting-v0 environment")
+        layers.append(inner[0])
+    if not isinstance(policy, Policy | Route | Walk):
+        for layer in reversed(layers):
+            if layer is not normalizer_of(policy) and _changes_the_view(layer, observer):
+                raise InputError(
+                    f"the wrapper {type(layer).__name__} changes observations or actions, and scoring cannot "
+                    "follow it; pass the environment inside it, and a function that makes the same changes"
+                )
     return observer
+
+
+def _changes_the_view(layer: Any, observer: Observer) -> bool:
+    space = getattr(layer, "single_observation_space", layer.observation_space)
+    return isinstance(layer, _CHANGING_WRAPPERS) or vars(layer).get("norm_obs") or space != observer.space
 
 
 def _horizon_of_walk(problem: Problem, walk: Walk, horizon: int | None) -> int:

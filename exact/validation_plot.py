@@ -25,31 +25,22 @@ def check_suffix(path: str | os.PathLike[str]) -> None:
 def save_convergence(validation: "Validation", path: str | os.PathLike[str], title: str) -> None:
     check_suffix(path)
     episodes, expected, mean, half = validation.convergence.T
+    excess = mean - expected  # a random policy's walks move both means alike, and would drown the rest
     figure = Figure(figsize=(7.5, 4.4), dpi=130, layout="constrained")
     axes = figure.subplots()
+    axes.axhline(0, color=_FORMULA, linestyle="--", label=f"formula: {validation.expected:.6g}")
+    simulated = f"simulated: {validation.mean:.6g}"
+    axes.plot(episodes, excess, color=_SIMULATED, marker="o", markevery=[-1], label=simulated)
     band = f"{100 * validation.confidence:g}% interval"
-    axes.fill_between(
-        episodes, mean - half, mean + half, color=_SIMULATED, alpha=0.18, linewidth=0, label=band
-    )
-    axes.plot(
-        episodes,
-        mean,
-        color=_SIMULATED,
-        marker="o",
-        markevery=[-1],
-        label=f"simulated: {validation.mean:.6g}",
-    )
-    axes.plot(episodes, expected, color=_FORMULA, linestyle="--", label=f"formula: {validation.expected:.6g}")
+    axes.fill_between(episodes, excess - half, excess + half, color=_SIMULATED, alpha=0.18, lw=0, label=band)
 
     settled = episodes >= min(_SETTLED, validation.episodes)
-    shown = np.concatenate([(mean - half)[settled], (mean + half)[settled], expected, mean])
-    margin = max(0.1 * np.ptp(shown), 1e-4 * validation.expected) or 1.0
-    axes.set_ylim(shown.min() - margin, shown.max() + margin)
+    reach = 1.1 * max((np.abs(excess) + half)[settled].max(), np.abs(excess).max()) or 1.0
+    axes.set_ylim(-reach, reach)
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_xlabel(f"episodes of {validation.steps:,} steps")
-    axes.set_ylabel("mean reward per step" if validation.horizon is None else "mean total reward")
+    axes.set_ylabel(f"simulated − formula, {'per step' if validation.horizon is None else 'in total'}")
     verdict = f"simulation and formula {'agree' if validation.agrees else 'disagree'}"
     axes.set_title(f"{title}: {verdict}" if title else verdict, loc="left", parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -67,6 +67,11 @@ def checked_action(action: Any, count: int) -> int:
     raise InputError(f"an action must be a whole number from 0 to {count - 1}, not {action!r:.80}")
 
 
+def normalizer_of(model: Any) -> Any:
+    """The `VecNormalize` through which a stable-baselines3 model sees, or None."""
+    return model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+
+
 def action_to(robot: Robot, node: int) -> int:
     """The action that heads for the neighbour with this index."""
     problem = robot.problem
@@ -150,7 +155,11 @@ class _Model(_Function):
         super().__init__(
             model.predict, observer, (declared_fixed or _is_stock_sb3(model)) and not self._recurrent
         )
-        self._normalizer = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+        if "**" in self._parameters:  # an override that hands its keywords on
+            for parent in type(model).__mro__:
+                self._parameters |= _parameters(vars(parent).get("predict"))
+            self._parameters.add("deterministic")
+        self._normalizer = normalizer_of(model)
         self._memory: Any = None
 
     def reset(self, seed: int) -> None:
@@ -172,11 +181,13 @@ class _Model(_Function):
         return action
 
 
-def _parameters(function: Callable[..., Any]) -> set[str]:
+def _parameters(function: Any) -> set[str]:
+    """The names of a function's parameters, with "**" if it takes any keyword."""
     try:
-        return set(inspect.signature(function).parameters)
+        parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):  # some built-in functions have no signature
         return set()
+    return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
 
 
 def _is_stock_sb3(model: Any) -> bool:

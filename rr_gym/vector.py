@@ -101,12 +101,13 @@ class RobotRoutingVectorEnv(VectorEnv):
     def step(self, actions: ArrayLike) -> tuple[Batch, Floats, Bools, Bools, dict[str, Any]]:
         moves = self._checked(actions)
         waiting = self._ended
-        any_waiting = waiting.any()
+        any_waiting = np.count_nonzero(waiting)  # quicker than any()
         if not self._begun or (any_waiting and self.autoreset_mode is AutoresetMode.DISABLED):
             which = f"environment {waiting.argmax()} has ended" if self._begun else "no episode has begun"
             raise ResetNeeded(f"{which}; call reset() before step()")
 
-        opening = None if self.time.all() else self._collect((self.time == 0).astype(np.int64))
+        any_at_start = np.count_nonzero(self.time) < self.num_envs
+        opening = self._collect((self.time == 0).astype(np.int64)) if any_at_start else None
         rewards, expected = self._collect(self._fleet.step(moves, waiting))
         if opening is not None:
             rewards, expected = opening[0] + rewards, opening[1] + expected
@@ -165,8 +166,8 @@ class RobotRoutingVectorEnv(VectorEnv):
                 f"actions must be {self.num_envs} whole numbers, not {given.dtype} of shape {given.shape}"
             )
         moves = given.astype(np.int64)
-        if moves.view(np.uint64).max() >= count:  # a negative one reads as huge
-            place = int(moves.view(np.uint64).argmax())
+        place = moves.view(np.uint64).argmax()  # a negative action reads as huge
+        if not 0 <= moves[place] < count:
             raise InputError(
                 f"an action must be from 0 to {count - 1}, not {given[place]} (environment {place})"
             )

@@ -1,4 +1,7 @@
-"""Many robots at once: the compiled twin of `Robot` and `Observer`."""
+"""Many robots at once: the compiled twin of `Robot` and `Observer`.
+
+The kernels index with unsigned numbers, which spares every access a test for wrapping round.
+"""
 
 from typing import Any
 
@@ -28,15 +31,13 @@ class Fleet:
         self._rates, self._profile_of = np.array(task.problem.rates), np.array(task.profile_of)
         self.node, self.edge, self.remaining, self.time = (np.zeros(count, np.int64) for _ in range(4))
         self.last_visit = np.zeros((count, graph.size), np.int64)
+        self.time_left = np.full(count, self._span)
         self._choices = np.ones(count, np.int64)  # how many actions are distinct
-
-    @property
-    def time_left(self) -> Ints:
-        return np.full_like(self.time, self._span) if self._task.horizon is None else self._span - self.time
 
     def restart(self, robots: Ints, nodes: Ints, last_visit: Ints) -> None:
         self.node[robots], self.last_visit[robots] = nodes, last_visit
         self.edge[robots], self.remaining[robots], self.time[robots] = -1, 0, 0
+        self.time_left[robots] = self._span
         self._recount()
 
     def step(self, actions: Ints, resting: Bools) -> Ints:
@@ -44,6 +45,8 @@ class Fleet:
         roads = self._first_edge, self._target, self._travel, self._endurance
         state = self.node, self.edge, self.remaining, self.time, self.last_visit
         ages = _step(*roads, *state, self.time_left, self._choices, actions, resting)
+        if self._task.horizon is not None:
+            np.subtract(self._span, self.time, out=self.time_left)
         self._recount()
         return ages
 
@@ -73,7 +76,7 @@ class Fleet:
     def robot(self, index: int) -> Robot:
         """A snapshot of one robot."""
         robot = Robot(self._task.problem, self._task.horizon)
-        robot.restart(int(self.node[index]), self.last_visit[index].copy())
+        robot.node, robot.last_visit = int(self.node[index]), self.last_visit[index].copy()
         robot.edge, robot.remaining = int(self.edge[index]), int(self.remaining[index])
         robot.time = int(self.time[index])
         return robot
@@ -125,21 +128,22 @@ def _step(
     for i in range(len(node)):
         if resting[i]:
             continue
-        if remaining[i] == 0:
+        here, on_the_way, now = np.uint64(node[i]), remaining[i], time[i] + 1
+        if on_the_way == 0:
             skipped = np.int64(np.uint32(actions[i]) % np.uint32(choices[i]))
-            taken = first_edge[node[i]]
-            if choices[i] == first_edge[node[i] + 1] - taken:
+            taken = first_edge[here]
+            if choices[i] == first_edge[here + np.uint64(1)] - taken:
                 taken += skipped
             else:
                 while skipped or endurance[taken] < time_left[i]:
                     skipped -= endurance[taken] >= time_left[i]
                     taken += 1
-            edge[i], node[i], remaining[i] = taken, target[taken], travel[taken]
-        time[i] += 1
-        remaining[i] -= 1
-        if remaining[i] == 0:
-            ages[i] = time[i] - last_visit[i, node[i]]
-            last_visit[i, node[i]] = time[i]
+            here, on_the_way = np.uint64(target[np.uint64(taken)]), travel[np.uint64(taken)]
+            edge[i], node[i] = taken, here
+        time[i], remaining[i] = now, on_the_way - 1
+        if on_the_way == 1:
+            ages[i] = now - last_visit[i, here]
+            last_visit[i, here] = now
     return ages
 
 
@@ -151,7 +155,8 @@ def _fill_gains(
     complete = True
     for i in range(len(node)):
         if ages[i] < totals.shape[1]:
-            gains[i] = rates[node[i]] * totals[profile_of[node[i]], ages[i]]
+            here = np.uint64(node[i])
+            gains[i] = rates[here] * totals[np.uint64(profile_of[here]), np.uint64(ages[i])]
         else:
             complete = False
     return complete
@@ -179,7 +184,7 @@ def _fill_features(
     last_visit: Ints,
     features: Floats,  # (robots, features), all 0
 ) -> None:
-    """`Observer.observe`. Unsigned indices spare the inner loop a test for wrapping round."""
+    """`Observer.observe`, a row for each robot."""
     size = len(offset)
     for i in range(len(node)):
         features[i, node[i]] = 1

@@ -20,7 +20,7 @@ SURVIVAL, LISTED, POWER = range(3)
 
 _BY_VISIT, _BY_STEP, _START = range(3)  # an episode's independent sources
 _SMALL_MEAN = 50.0  # below this, counting up through the distribution is quickest
-_QUICK_COUNTS = 24
+_QUICK_COUNTS = 24  # many more, and the compiler no longer unrolls the loop
 
 Key = np.uint64
 
@@ -208,16 +208,12 @@ def hauls_by_law(
 
 
 @kernel()
-def _after_losses(key: Key, fades: float, amount: float, kept: float) -> float:
-    return amount * kept if fades else _binomial(key, amount, kept)
-
-
-@kernel()
 def stock_by_steps(laws: Floats, shares: Floats, episode: int, node: int, emptied: int, now: int) -> float:
     """What waits at time `now`, by playing every step's losses and arrival since the node was emptied.
 
     With a survival: stock(t) = what is kept of stock(t - 1), plus arrival(t). With a profile each
-    step's arrival is followed on its own, and from age j to j + 1 it keeps Γ(j + 1) / Γ(j).
+    step's arrival is followed on its own: it fades to Γ(j) of itself, or each of its items lasts from
+    age j to j + 1 with chance Γ(j + 1) / Γ(j).
     """
     rate, arrivals, fades, stock = laws[node, RATE], laws[node, ARRIVALS], laws[node, FADES], 0.0
     if rate == 0:
@@ -227,14 +223,17 @@ def stock_by_steps(laws: Floats, shares: Floats, episode: int, node: int, emptie
         amount = _arrival(_split(history, 2 * time), arrivals, rate)
         losses = _split(history, 2 * time + 1)
         if laws[node, DECAY] == SURVIVAL:
-            stock = _after_losses(losses, fades, stock, laws[node, PARAMETER])
+            survival = laws[node, PARAMETER]
+            stock = stock * survival if fades else _binomial(losses, stock, survival)
+        elif fades:
+            amount *= _share(laws, shares, node, now - time)
         else:
             before = 1.0
             for steps in range(1, now - time + 1):
                 if amount == 0:
                     break
                 share = _share(laws, shares, node, steps)
-                amount, before = _after_losses(_split(losses, steps), fades, amount, share / before), share
+                amount, before = _binomial(_split(losses, steps), amount, share / before), share
         stock += amount
     return stock
 

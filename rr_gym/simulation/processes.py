@@ -14,7 +14,7 @@ _ARRIVALS = {
     "constant": hauls.CONSTANT,
     "exponential": hauls.EXPONENTIAL,
 }
-_VISITS_PER_SLICE = 2048  # Ctrl-C is noticed between slices
+_VISITS_PER_SLICE = 64  # Ctrl-C is noticed between slices
 
 
 class Processes:
