@@ -129,9 +129,9 @@ class _LongRun:
         for node in np.flatnonzero(self._rewarding):
             if problem.decays[node] == Survival(1.0):
                 raise InputError(
-                    f"{problem.name}: a long-run game needs survivals below 1, but node {problem.nodes[node]!r} "
-                    "has 1: ever rarer visits collect all of its reward, which no G_K captures; "
-                    "lower the survival, or give a horizon"
+                    f"{problem.name}: a long-run game needs survivals below 1, but node "
+                    f"{problem.nodes[node]!r} has survival 1: ever rarer visits collect all of its reward, "
+                    "which no G_K captures; lower the survival, or give a horizon"
                 )
 
     def unsolved(self, budget: Budget) -> GameOutcome:

@@ -14,6 +14,7 @@ from exact.paper.closed_walks import Lines, Roads, Trail, advance
 from exact.paper.gain_table import Gains
 from exact.paper.pruning import worth_beating
 from exact.paper.strategies import Controller
+from exact.search.cycles import CycleSearch
 from exact.truncated import solve_truncated
 from exact.truncated.caps import Caps
 from exact.truncated.slices import OutOfBudget, check_memory, check_time
@@ -26,7 +27,8 @@ from rr_gym.settings import whole_number
 
 _ROUNDING = 1e-12  # relative, of a bound or a cycle's value
 _WORK_PER_SLICE = 2_000_000
-_LONGEST_HINT = 200  # nodes; cutting a longer cycle into pieces costs too much
+_SLICES_BEFORE_ANNEALING = 100
+_LONGEST_HINT = 300  # nodes; cutting a longer cycle into pieces costs too much
 _PRICED_NODES = 20_000  # on larger maps the search has only the free lines
 
 
@@ -37,6 +39,7 @@ def best_with_memory(problem: Problem, memory: int, budget: Budget, tolerance: T
     search = _Search(problem, whole_number("memory", memory, 1, MAX_MEMORY), budget, tolerance)
     with contextlib.suppress(OutOfBudget, MemoryError):
         search.run()
+    search.shorten()
     route = Route.to_cycle(problem, names(problem, search.cycle))
     return Outcome(
         search.lower, max(search.upper, search.lower), route, search.method, Controller(problem, route)
@@ -90,6 +93,18 @@ class _Search:
         if value > self.lower * (1 + _ROUNDING / 10):
             self.lower, self.cycle = value, cycle
 
+    def _offer_pieces(self, cycle: Ints) -> None:
+        for piece in _pieces(cycle, self._memory):
+            self._offer(piece)
+
+    def shorten(self) -> None:
+        """Of cycles that tie, prefer one that needs less memory."""
+        for memory in range(1, min(np.bincount(self.cycle).max(), 5)):
+            for piece in _pieces(self.cycle, memory):
+                if (value := cycle_value(self._problem, piece)) >= self.lower * (1 - _ROUNDING / 100):
+                    self.lower, self.cycle = value, piece
+                    return
+
     def _richest_first(self, node: int) -> Ints:
         place: dict[int, int] = {}
         while node not in place:
@@ -117,9 +132,7 @@ class _Search:
             return Caps(0)
         self._bound(truncation.upper, f"G_{caps.next}")
         for cycle in truncation.cycles:
-            for piece in _pieces(cycle, self._memory):
-                check_time(self._budget)
-                self._offer(piece)
+            self._offer_pieces(cycle)
         caps.solved(truncation.states)
         return Caps(0) if Tolerance().met(truncation.pessimistic, truncation.upper) else caps
 
@@ -130,7 +143,7 @@ class _Search:
             self._gains = Gains.of(self._problem, self._longest, self._budget)
         except OutOfBudget:
             return
-        for _ in zip(self._mending(), self._full_search(), strict=False):
+        for _ in zip(self._mending(), self._full_search(), self._annealing(), strict=False):
             yield True
 
     def _full_search(self) -> Iterator[None]:
@@ -156,6 +169,20 @@ class _Search:
             opening = cycle[: max(len(cycle) - int(random.integers(reach)), 1)]
             latest = cycle_visits(self._problem, cycle)[1] + travel * int(random.integers(reach))
             yield from itertools.islice(self._explore(opening, min(latest, self._longest), spare), 3)
+
+    def _annealing(self) -> Iterator[None]:
+        """Once the search has proved hard, offer the pieces of good cycles that ignore the memory."""
+        yield from itertools.repeat(None, _SLICES_BEFORE_ANNEALING)
+        component = self._problem.graph.component
+        nodes = np.flatnonzero(component == component[self.cycle[0]])
+        search = CycleSearch(self._problem.part(nodes, self._problem.rates[nodes]), 0, self._budget.memory)
+        offered = 0.0
+        while True:
+            search.round(self._budget.part(0.2))
+            if search.value > offered:
+                offered = search.value
+                self._offer_pieces(nodes[search.cycle])
+            yield from itertools.repeat(None, 10)
 
     def _explore(self, opening: Ints, latest: int, spare: Ints) -> Iterator[None]:
         way_back = np.minimum(self._moves.reverse.distances(opening[0]), FOREVER // 2)
