@@ -1,0 +1,91 @@
+"""A map with its rates, and a route on it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rr_gym.arrays import Bools, Ints
+from rr_gym.pictures.moment import amount, plain
+from rr_gym.pictures.sheet import FAINT, INK, REWARD, ROUTE, WAY_IN, Sheet
+from rr_gym.problem import Problem
+from rr_gym.routes import Route, Walk, cycle_visits
+
+
+def draw(problem: Problem, route: Route | Walk | None, title: str | None) -> Figure:
+    sheet, graph = Sheet(problem, title), problem.graph
+    visited = np.ones(graph.size, bool)
+    caption = f"{graph.size:,} nodes, {len(graph.target):,} directed edges"
+    if route is not None:
+        nodes = route.visits(problem).nodes
+        visited = np.isin(np.arange(graph.size), nodes)
+        caption = f"{summary(problem, route)}; visits {visited.sum():,} of {graph.size:,} nodes"
+        if isinstance(route, Route):
+            _draw_moves(sheet, np.append(nodes, nodes[0]), ROUTE, "cycle")
+            way_in = Walk(route.prefix + route.cycle[:1]).visits(problem).nodes
+            _draw_moves(sheet, way_in, WAY_IN, "way in", dashed=True)
+        else:
+            _draw_moves(sheet, nodes, ROUTE, "walk")
+    sheet.caption.set_text(caption)
+    _draw_nodes(sheet, visited, problem.index(route.nodes[-1]) if isinstance(route, Walk) else None)
+    sheet.add_legend()
+    return sheet.figure
+
+
+def summary(problem: Problem, route: Route | Walk) -> str:
+    visits, value = route.visits(problem), route.value(problem)
+    names = [plain(name) for name in (route.cycle if isinstance(route, Route) else route.nodes)[:20]]
+    listing = " ".join(names)
+    steps = cycle_visits(problem, visits.nodes)[1] if isinstance(route, Route) else visits.times[-1]
+    which = listing if len(listing) <= 20 else f"of {steps:,} steps"
+    if isinstance(route, Route):
+        return f"The cycle {which} earns {value:.5g} per step"
+    return f"The walk {which} earns {value:.5g}"
+
+
+def _draw_moves(sheet: Sheet, nodes: Ints, colour: str, label: str, dashed: bool = False) -> None:
+    """An edge used in both directions gets two lanes, and one used more often is drawn wider."""
+    graph = sheet.problem.graph
+    edges, uses = np.unique(graph.find_edges(nodes[:-1], nodes[1:]), return_counts=True)
+    if not len(edges):
+        return
+    width = (0.5 + sheet.line) * np.minimum(np.sqrt(uses / uses.min()), 2)
+    both_ways = np.isin(graph.find_edges(graph.target[edges], graph.source[edges]), edges)
+    style = {"linestyle": (0, (2, 1)) if dashed else "solid"}
+    sheet.edges(edges, colour, width, both_ways * (0.5 * width + 0.9 * sheet.line), True, zorder=3, **style)
+    sheet.key(label + (" (wider: more often)" if np.ptp(uses) else ""), color=colour, linewidth=2, **style)
+
+
+def _draw_nodes(sheet: Sheet, visited: Bools, end: int | None) -> None:
+    problem = sheet.problem
+    rates, largest = problem.rates, problem.rates.max() or 1.0
+    # Equal rates need no full-size discs, which would hide the edges.
+    biggest = sheet.radius * (0.85 if np.median(rates) < 0.5 * largest else 0.55)
+    radii = np.maximum(biggest * np.sqrt(rates / largest), 0.9 * sheet.line + 0.3)
+    fill = np.where(rates > 0, np.where(visited, REWARD, "white"), FAINT)
+    rim = np.where(visited & (rates > 0), INK, FAINT)
+    for marker, chosen in (("o", ~problem.adversary_owns), ("s", problem.adversary_owns)):
+        style = {
+            "marker": marker,
+            "c": fill[chosen].tolist(),
+            "edgecolors": rim[chosen].tolist(),
+            "zorder": 4,
+        }
+        if chosen.any():
+            sheet.dots(sheet.points[chosen], radii[chosen], linewidths=0.5 * sheet.line, **style)
+    which = (
+        f"rate {amount(largest)}" if rates.min() == largest else f"area: rate, up to {amount(rates.max())}"
+    )
+    sheet.key(which, marker="o", markerfacecolor=REWARD, color=INK, markeredgewidth=0.7)
+    if (rates[~visited] > 0).any():
+        sheet.key("skipped", marker="o", markerfacecolor="white", color=FAINT)
+    if problem.adversary:
+        sheet.key("adversary moves", marker="s", markerfacecolor=REWARD, color=INK, markeredgewidth=0.7)
+    for label, node, marker, colour in (
+        ("start", problem.start_index, "o", WAY_IN),
+        ("end", end, "D", ROUTE),
+    ):
+        if node is not None:
+            radii[node] = radii[node] * (1.3 if problem.adversary_owns[node] else 1) + 3.5
+            style = {"marker": marker, "facecolors": "none", "edgecolors": colour, "zorder": 5}
+            sheet.dots(sheet.points[[node]], radii[node], linewidths=1.8, **style)
+            sheet.key(label, marker=marker, markerfacecolor="none", color=colour, markeredgewidth=1.8)
+    sheet.name_nodes(radii)

@@ -1,0 +1,112 @@
+"""The environments' render modes."""
+
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rr_gym.errors import unknown
+from rr_gym.pictures.moment import Moment, amount, full_amount, plain
+from rr_gym.pictures.terminal import TextMap
+from rr_gym.problem import Problem
+from rr_gym.robot import Robot
+
+if TYPE_CHECKING:
+    from rr_gym.pictures.frames import Frames
+
+_MODES = ("rgb_array", "ansi", "human")
+_FRAME_SECONDS = 0.25
+
+
+class Viewer:
+    """Shows an episode: as an image, as text, or in a window. With no screen, `human` prints the text."""
+
+    def __init__(self, problem: Problem, render_mode: str) -> None:
+        if render_mode not in _MODES:
+            raise unknown("render_mode", render_mode, _MODES)
+        self._problem = problem
+        self._mode = render_mode
+        self._window = _Window.open(plain(problem.name, 80)) if render_mode == "human" else None
+
+    def render(
+        self, robot: Robot, waiting: ArrayLike, trail: Sequence[int]
+    ) -> NDArray[np.uint8] | str | None:
+        """`waiting` (nodes,) is the reward at each node, and `trail` the last nodes visited, oldest first."""
+        moment = _moment(robot, waiting, trail)
+        if self._mode == "rgb_array":
+            return self._frames.draw(moment)
+        if self._mode == "ansi":
+            return self._text.draw(moment)
+        if self._window is None:
+            print(self._text.draw(moment))
+        elif self._window.is_open:
+            self._window.show(self._frames.draw(moment))
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+
+    @cached_property
+    def _frames(self) -> "Frames":
+        from rr_gym.pictures.frames import Frames
+
+        return Frames(self._problem, full_amount(self._problem))
+
+    @cached_property
+    def _text(self) -> TextMap:
+        return TextMap(self._problem)
+
+
+def _moment(robot: Robot, waiting: ArrayLike, trail: Sequence[int]) -> Moment:
+    graph, amounts = robot.problem.graph, np.asarray(waiting, dtype=float)
+    behind = int(graph.source[robot.edge]) if robot.remaining else robot.node
+    progress = 1 - robot.remaining / graph.travel[robot.edge] if robot.remaining else 0.0
+    nodes = list(trail) if len(trail) and trail[-1] == behind else [*trail, behind]
+    step = f"step {robot.time:,}" + ("" if robot.horizon is None else f" of {robot.horizon:,}")
+    place = f"{'heading for' if robot.remaining else 'at'} {plain(robot.problem.nodes[robot.node])}"
+    return Moment(nodes, robot.node, progress, amounts, f"{step}, {place}, {amount(amounts.sum())} waiting")
+
+
+class _Window:
+    def __init__(self, pyplot: Any, figure: Any) -> None:
+        self._pyplot, self._figure = pyplot, figure
+        self._image: Any = None
+
+    @classmethod
+    def open(cls, title: str) -> "_Window | None":
+        from matplotlib import pyplot
+
+        try:
+            window = cls(pyplot, pyplot.figure(layout="none"))
+        except Exception:  # each toolkit fails in its own way when it finds no screen
+            window = None
+        if window is not None and window._figure.canvas.required_interactive_framework:
+            window._figure.canvas.manager.set_window_title(title)
+            return window
+        if window is not None:
+            window.close()
+        logging.getLogger("rr_gym").info("there is no screen to open a window on, so the map is printed")
+        return None
+
+    @property
+    def is_open(self) -> bool:
+        """False once the user has closed it."""
+        return self._pyplot.fignum_exists(self._figure.number)
+
+    def show(self, pixels: NDArray[np.uint8]) -> None:
+        if self._image is None:
+            self._figure.set_size_inches(pixels.shape[1] / 100, pixels.shape[0] / 100)
+            axes = self._figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._image = axes.imshow(pixels)
+            self._figure.canvas.manager.show()
+        self._image.set_data(pixels)
+        self._figure.canvas.draw_idle()
+        self._figure.canvas.start_event_loop(_FRAME_SECONDS)
+
+    def close(self) -> None:
+        self._pyplot.close(self._figure)
