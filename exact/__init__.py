@@ -1,7 +1,24 @@
 """Solvers, bounds, certificates and scoring."""
 
+from exact.certificates.checker import Rejected
+from exact.certificates.verifying import Verified, verify
 from exact.evaluation import Evaluation, evaluate
 from exact.scoring import Score, score
+from exact.solution import Interrupted, Solution
+from exact.solver import solve
 from exact.validation import Validation, validate
 
-__all__ = ["Evaluation", "Score", "Validation", "evaluate", "score", "validate"]
+__all__ = [
+    "Evaluation",
+    "Interrupted",
+    "Rejected",
+    "Score",
+    "Solution",
+    "Validation",
+    "Verified",
+    "evaluate",
+    "score",
+    "solve",
+    "validate",
+    "verify",
+]

@@ -9,16 +9,26 @@ OPTIMAL_GAP = 1e-9  # ends this close, relative to the upper one, have met
 
 @dataclass(frozen=True)
 class Tolerance:
-    """An interval is narrow enough when it meets either figure."""
+    """An interval is narrow enough when it meets either figure, or answers the question asked."""
 
     epsilon: float = 0.0  # absolute
     gap: float = 0.0  # relative to the upper end
+    at_least: float | None = None
 
     def width(self, upper: float) -> float:
         return max(self.epsilon, max(self.gap, OPTIMAL_GAP) * upper)
 
     def met(self, lower: float, upper: float) -> bool:
+        if self.at_least is not None and decide(self.at_least, lower, upper) != "undecided":
+            return True
         return upper < float("inf") and upper - lower <= self.width(upper)
+
+
+def decide(threshold: float, lower: float, upper: float) -> str:
+    """Is the optimum at least the threshold? A route that misses it only by rounding is a witness."""
+    if lower >= threshold * (1 - 1e-13):
+        return "yes"
+    return "no" if upper < threshold else "undecided"
 
 
 @dataclass(frozen=True)

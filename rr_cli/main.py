@@ -17,6 +17,8 @@ from rr_cli.output import NotePrinter, print_note
 COMMANDS = [
     "list",
     "show",
+    "solve",
+    "verify",
     "train",
     "score",
     "validate",

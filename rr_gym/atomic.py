@@ -28,3 +28,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now what writing `path` would raise, so that long work is not lost at its end."""
+    final = Path(path)
+    folder = next(parent for parent in final.absolute().parents if parent.exists())
+    if final.is_dir():
+        raise InputError(f"{final}: cannot write: it is a folder")
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{final}: cannot write in {folder}")

@@ -171,6 +171,29 @@ class Problem:
         if self.adversary:
             raise InputError(f"{self.name}: {what} is for one player, and this problem has an adversary")
 
+    def part(self, kept: Ints, rates: Floats) -> "Problem":
+        """The problem on the nodes with these indices, in rising order, with new rates and no adversary."""
+        graph, place = self.graph, np.full(self.graph.size, -1)
+        place[kept] = np.arange(len(kept))
+        inside = (place[graph.source] >= 0) & (place[graph.target] >= 0)
+        edges = (place[graph.source[inside]], place[graph.target[inside]], graph.travel[inside])
+        part = object.__new__(Problem)
+        for key in ("nodes", "decays", "arrivals", "losses"):
+            column = getattr(self, key)
+            vars(part)[key] = tuple(column[node] for node in kept.tolist())
+        vars(part).update(
+            name=self.name,
+            start=part.nodes[max(place[self.start_index], 0)],
+            graph=Graph.from_edges(len(kept), *edges),
+            rates=frozen(rates.copy()),
+            adversary=(),
+            coordinates=None,
+            geographic=False,
+            merged_edges=0,
+            _index={node: index for index, node in enumerate(part.nodes)},
+        )
+        return part
+
     def _per_profile(self, method: str, indices: ArrayLike, ages: ArrayLike) -> Floats:
         profiles, profile_of = self.profiles
         places, steps = np.broadcast_arrays(np.asarray(indices), np.asarray(ages))

@@ -27,6 +27,7 @@ class Truncation:
     position: Ints | None = None  # (states,)
     idle: Ints | None = None  # (states, nodes)
     potential: Floats | None = None  # (states,)
+    successor: Ints | None = None  # for each state in turn, where its node's edges lead
 
 
 def solve_truncated(problem: Problem, cap: int, budget: Budget, *, tables: bool = False) -> Truncation | None:
@@ -76,7 +77,7 @@ def _solve(problem: Problem, cap: int, budget: Budget, tables: bool) -> Truncati
     potential = iteration.potential
     del iteration
     upper = proven_ratio(graph, weights, potential, budget) * (1 + GAIN_ROUNDING)
-    proof = (position, idle, potential.copy() if tables else None)
+    proof = (position, idle, potential.copy(), graph.successor.astype(np.int32)) if tables else ()
     return Truncation(pessimistic, optimistic, upper, [cautious_cycle, hopeful_cycle], graph.states, *proof)
 
 

@@ -1,0 +1,155 @@
+"""The kernels of the primal-dual iteration. With x the flows of node v, y the traffic, W the values,
+π the prices and ρ the ratio, it seeks the saddle point, highest in x, y ≥ 0 and lowest in W, π, ρ, of
+
+    Σ x(v, a, k) · [W_v(next) - W_v(here) - π_v(a)]  +  Σ y(a) · [Σ_v π_v(a) - ρ · travel(a)]  +  ρ
+
+where W_v(next) includes what the move is paid. A step takes each variable z to its usual primal-dual update T,
+and then to mix[0] · z + mix[1] · T + mix[2] · anchor, which makes it Halpern's iteration with reflection.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from exact.ages.lanes import LANES, load, positive_part, spread, store, total
+from exact.ages.layout import Layout
+from rr_gym.arrays import Floats, Ints
+from rr_gym.jit import kernel
+
+
+class Point(NamedTuple):
+    """One number for each variable, in float32: an iterate, or its step sizes."""
+
+    flow: Floats  # (flows,)
+    value: Floats  # (values,)
+    price: Floats  # (tables, arcs)
+    traffic: Floats  # (arcs,)
+    ratio: Floats  # (1,)
+
+
+@kernel()
+def step_traffic(
+    now: Point, anchor: Point, step: Point, mix: Floats, travel: Ints, price_sums: Floats, ahead: Floats
+) -> None:
+    """Update the traffic and the ratio, given price_sums (any, arcs). `ahead` receives 2 T - y."""
+    duration = 0.0
+    for arc in range(len(travel)):
+        profit = -now.ratio[0] * travel[arc]
+        for part in range(len(price_sums)):
+            profit += price_sums[part, arc]
+        new = max(now.traffic[arc] + step.traffic[arc] * profit, 0.0)
+        ahead[arc] = 2 * new - now.traffic[arc]
+        duration += ahead[arc] * travel[arc]
+        now.traffic[arc] = mix[0] * now.traffic[arc] + mix[1] * new + mix[2] * anchor.traffic[arc]
+    new = now.ratio[0] + step.ratio[0] * (duration - 1)
+    now.ratio[0] = mix[0] * now.ratio[0] + mix[1] * new + mix[2] * anchor.ratio[0]
+
+
+@kernel(fastmath=True, error_model="numpy")
+def step_tables(
+    layout: Layout,
+    now: Point,
+    anchor: Point,
+    step: Point,
+    mix: Floats,
+    ahead: Floats,  # (arcs,) from `step_traffic`
+    begin: int,
+    end: int,
+    inflow: Floats,  # (longest table,) scratch, zero before and after
+    outflow: Floats,
+    price_sum: Floats,  # (arcs,) receives the sum of these tables' new prices
+) -> None:
+    """Update the flows, prices and values of the tables from `begin` up to `end`."""
+    keep, take, pull, zero = spread(mix[0]), spread(mix[1]), spread(mix[2]), spread(0)
+    stay = keep + take
+    flow, flow_anchor, flow_step = now.flow, anchor.flow, step.flow
+    value, value_anchor, value_step = now.value, anchor.value, step.value
+    price_sum[:] = 0
+    for table in range(begin, end):
+        base, at = layout.table_start[table], layout.flow_start[table]
+        for arc in range(len(ahead)):
+            read, write, price = (
+                layout.read_at[table, arc],
+                layout.write_at[table, arc],
+                now.price[table, arc],
+            )
+            toll, carried = spread(price - layout.overflow_pay[table, arc]), zero
+            for age in range(0, layout.run_length[table, arc], LANES):
+                profit = load(value, base + write + age) - load(value, base + read + age) - toll
+                old = load(flow, at)
+                new = positive_part(old + load(flow_step, at) * profit)
+                store(flow, at, keep * old + take * new + pull * load(flow_anchor, at))
+                reflected = new + new - old
+                store(inflow, write + age, load(inflow, write + age) + reflected)
+                store(outflow, read + age, load(outflow, read + age) + reflected)
+                carried = carried + reflected
+                at += LANES
+            change = step.price[table, arc] * (total(carried) - ahead[arc])
+            price = (mix[0] + mix[1]) * price + mix[1] * change + mix[2] * anchor.price[table, arc]
+            now.price[table, arc] = price
+            price_sum[arc] += price
+        for row in range(layout.old_at.shape[1]):
+            old_at, row_end, shortfall = layout.old_at[table, row], layout.row_start[table, row + 1], zero
+            for at in range(old_at, row_end, LANES):
+                shortfall = shortfall + (load(outflow, at) - load(inflow, at))
+            old_change = spread(value_step[base + old_at] * total(shortfall))
+            for at in range(layout.row_start[table, row], row_end, LANES):
+                moved = old_change
+                if at < old_at:
+                    moved = load(value_step, base + at) * (load(outflow, at) - load(inflow, at))
+                pulled = pull * load(value_anchor, base + at)
+                store(value, base + at, stay * load(value, base + at) + take * moved + pulled)
+                store(inflow, at, zero)
+                store(outflow, at, zero)
+
+
+@kernel(fastmath=True, error_model="numpy")
+def size_steps(
+    layout: Layout,
+    now: Point,
+    step: Point,
+    floors: Floats,  # (arcs,) spread evenly over each run
+    traffic_size: Floats,  # (arcs,)
+    value_size: Floats,  # (tables,)
+    price_share: float,
+    begin: int,
+    end: int,
+) -> None:
+    """Set step sizes that suit variables of the present size.
+
+    Give each flow a size s, and each value or price a size t. Then the iteration converges with the steps
+    s / (the sum of t over the flow's constraints) and t / (the sum of s over the constraint's flows).
+    """
+    for table in range(begin, end):
+        sizes = step.value[layout.table_start[table] : layout.table_start[table + 1]]
+        sizes[:] = 0
+        at, scale = layout.flow_start[table], np.float32(1 / (value_size[table] * (2 + price_share)))
+        for arc in range(len(floors)):
+            length = layout.run_length[table, arc]
+            flows, run = now.flow[at : at + length], step.flow[at : at + length]
+            leaving, entering = sizes[layout.read_at[table, arc] :], sizes[layout.write_at[table, arc] :]
+            floor, carried = np.float32(floors[arc] / length), np.float32(traffic_size[arc])
+            for age in range(length):
+                size = flows[age] + floor
+                run[age] = size * scale
+                leaving[age] += size
+                entering[age] += size
+                carried += size
+            step.price[table, arc] = value_size[table] * price_share / carried
+            at += (length + LANES - 1) // LANES * LANES
+        for row in range(layout.old_at.shape[1]):
+            old_at = layout.old_at[table, row]
+            copies = sizes[old_at + 1 : layout.row_start[table, row + 1]]
+            sizes[old_at] += copies.sum()
+            copies[:] = 0
+        for at in range(len(sizes)):
+            sizes[at] = value_size[table] / sizes[at] if sizes[at] > 0 else 0
+
+
+@kernel(fastmath=True, error_model="numpy")
+def movement(now: Floats, before: Floats, step: Floats) -> float:
+    """Σ (now - before)² / step, over the variables that have a step."""
+    squares = 0.0
+    for at in range(len(now)):
+        squares += (now[at] - before[at]) ** 2 / step[at] if step[at] > 0 else np.float32(0)
+    return squares

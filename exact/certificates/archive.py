@@ -1,0 +1,98 @@
+"""The certificate file: a zip of `claim.json` and numpy arrays, none of them pickled."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from exact.certificates.checker import Rejected
+from rr_gym import InputError
+from rr_gym.atomic import replacing
+from rr_gym.limits import MAX_HORIZON
+
+FORMAT = 1
+_CLAIM = "claim.json"
+_MOST_BYTES = 2 * 2**30  # unpacked
+_REAL = ("potential", "prices", "seeds")  # every other array holds whole numbers
+
+
+class _Version(BaseModel):
+    kind: Literal["rr-gym certificate"] = Field()
+    format: int
+
+
+class Claim(_Version):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    problem: str
+    fingerprint: str
+    lower: float
+    upper: float
+    horizon: int | None = Field(None, ge=0, le=MAX_HORIZON)
+    destination: str | None = None
+    prefix: list[str] = []
+    cycle: list[str] = []
+    walk: list[str] = []
+
+
+def write_archive(path: str | os.PathLike[str], claim: Claim, arrays: Mapping[str, np.ndarray]) -> None:
+    with (
+        replacing(path) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
+    ):
+        file.writestr(_CLAIM, claim.model_dump_json(indent=1, exclude_defaults=True))
+        for name, array in arrays.items():
+            # Floats hardly compress, and trying takes long.
+            entry = zipfile.ZipInfo(f"{name}.npy") if array.dtype.kind == "f" else f"{name}.npy"
+            with file.open(entry, "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, array, allow_pickle=False)
+
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[Claim, dict[str, np.ndarray]]:
+    """Raises `InputError` if this is no certificate, and `Rejected` if it is a damaged one."""
+    try:
+        with zipfile.ZipFile(path) as file:
+            if sum(entry.file_size for entry in file.infolist()) > _MOST_BYTES:
+                raise InputError(f"{path}: the certificate unpacks to more than {_MOST_BYTES // 2**30} GiB")
+            text = file.read(_CLAIM)
+            version = _Version.model_validate_json(text).format
+            if version != FORMAT:
+                raise InputError(
+                    f"{path}: format {version} needs a newer rr-gym; this one reads format {FORMAT}"
+                )
+            return _claim(text), _arrays(file)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValidationError, RuntimeError):
+        raise InputError(f"{path}: not an rr-gym certificate, or a damaged one") from None
+
+
+def _claim(text: bytes) -> Claim:
+    try:
+        return Claim.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise Rejected(f"{_CLAIM}, {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _arrays(file: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    arrays = {}
+    for entry in file.namelist():
+        if entry == _CLAIM:
+            continue
+        name = entry.removesuffix(".npy")
+        try:
+            with file.open(entry) as stream:
+                array = np.lib.format.read_array(stream, allow_pickle=False)
+        except (ValueError, MemoryError, zipfile.BadZipFile, zlib.error, EOFError):
+            raise Rejected(f"{entry} is damaged") from None
+        real = name.endswith(_REAL)
+        if array.dtype.kind != ("f" if real else "i") or not np.isfinite(array).all():
+            raise Rejected(f"{entry} must hold {'finite' if real else 'whole'} numbers")
+        # Narrow types would round or overflow in the checker. Only `idle` is too large to widen here.
+        arrays[name] = array if name.endswith("idle") else array.astype(np.float64 if real else np.int64)
+    return arrays

@@ -1,0 +1,72 @@
+"""`verify`: hold a certificate's claims against what the checker derives."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exact.certificates import checker
+from exact.certificates.checker import Rejected, require
+from rr_gym import Problem, Route, Walk, load
+
+if TYPE_CHECKING:
+    from exact.certificates.archive import Claim
+
+_AGREEMENT = 1e-9  # relative; the two computations round differently
+
+
+@dataclass(frozen=True)
+class Verified:
+    """Both ends as the checker computed them, and the question that they answer."""
+
+    lower: float
+    upper: float
+    route: Route | Walk
+    horizon: int | None
+    destination: str | None
+
+
+def verify(problem: Problem | str | os.PathLike[str], certificate: str | os.PathLike[str]) -> Verified:
+    """Recheck both ends of a certificate. Raises `Rejected`, with the reason, unless they hold."""
+    from exact.certificates.archive import read_archive
+
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    try:
+        claim, arrays = read_archive(certificate)
+        require(
+            claim.fingerprint == problem.fingerprint and not problem.adversary,
+            f"it is for {claim.problem!r}, whose map, start, rates or decays differ from this problem's",
+        )
+        found = _derive(problem, claim, arrays)
+        require(
+            claim.lower <= found.lower * (1 + _AGREEMENT),
+            f"it claims that the route earns {claim.lower!r}, but that earns {found.lower!r}",
+        )
+        require(
+            claim.upper * (1 + _AGREEMENT) >= found.upper,
+            f"it claims the upper bound {claim.upper!r}, but its tables prove only {found.upper!r}",
+        )
+    except Rejected as reason:
+        raise Rejected(f"{certificate}: rejected: {reason}") from None
+    return found
+
+
+def _derive(problem: Problem, claim: "Claim", arrays: checker.Arrays) -> Verified:
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            if claim.horizon is not None:
+                lower = checker.finite_lower(problem, claim.walk, claim.horizon, claim.destination)
+                upper = checker.finite_upper(problem, claim.horizon, arrays)
+                return Verified(lower, upper, Walk(claim.walk), claim.horizon, claim.destination)
+            parts: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
+            for name, array in arrays.items():
+                if "/" in name:
+                    label, key = name.split("/")
+                    parts[int(label)][key] = array
+            lower = checker.long_run_lower(problem, claim.prefix, claim.cycle)
+            upper = checker.long_run_upper(problem, arrays["group"], arrays["touch"], parts)
+            return Verified(lower, upper, Route(claim.prefix, claim.cycle), None, None)
+    except (KeyError, IndexError, ValueError, TypeError, ArithmeticError, MemoryError) as error:
+        raise Rejected(f"its tables do not fit the problem ({type(error).__name__}: {error})") from None

@@ -1,0 +1,30 @@
+"""Gains on a grid of ages, for methods that look many of them up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rr_gym import Problem
+from rr_gym.arrays import Floats, Ints
+
+_OLDEST = 2**40
+_ENTRIES = 2_000_000  # over all profiles
+
+
+@dataclass(frozen=True)
+class SampledGains:
+    """gain(v, ages[i]) = rates[v] * totals[profile_of[v], i], where ages[i] = i up to `dense`."""
+
+    ages: Ints  # (samples,) rising
+    dense: int
+    totals: Floats  # (profiles, samples)
+    profile_of: Ints  # (nodes,)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "SampledGains":
+        profiles, profile_of = problem.profiles
+        samples = max(_ENTRIES // len(profiles), 32)
+        dense = min(samples // 2, max(4096, problem.graph.size))
+        sparse = np.geomspace(dense, _OLDEST, min(samples // 2, 1024)).round().astype(np.int64)
+        ages = np.union1d(np.arange(dense + 1), sparse)
+        return cls(ages, dense, np.array([profile.total(ages) for profile in profiles]), profile_of)

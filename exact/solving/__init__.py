@@ -1,0 +1,1 @@
+"""How `solve` chooses among the methods and shares out its time."""

@@ -1,0 +1,89 @@
+"""`rr-gym solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rr_gym
+from rr_cli import options
+from rr_cli.output import print_json, print_text
+
+
+def command(
+    source: options.ProblemArgument,
+    horizon: options.Horizon = None,
+    epsilon: Annotated[
+        float | None, typer.Option(metavar="E", help="Stop once upper - lower is within this.")
+    ] = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="G", help="Stop once (upper - lower) / upper is within this. [default: 1e-6]"),
+    ] = None,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="Stop after this many seconds.")] = 10.0,
+    memory_limit: Annotated[
+        float, typer.Option(metavar="GIB", help="Keep the solvers' arrays within this.")
+    ] = 3.0,
+    destination: Annotated[
+        str | None, typer.Option(metavar="NODE", help="End here, after at most --horizon steps.")
+    ] = None,
+    memory: Annotated[
+        int | None, typer.Option(metavar="B", help="The best strategy with B memory states.")
+    ] = None,
+    truncation: Annotated[
+        int | None, typer.Option(metavar="K", help="The paper's two values of G_K, for this K alone.")
+    ] = None,
+    at_least: Annotated[
+        float | None, typer.Option(metavar="R", help="Decide whether the optimum is at least R.")
+    ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Store the proof, for `rr-gym verify`.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the route: .png, .svg or an animated .gif.")
+    ] = None,
+    route: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the route: .csv or .geojson.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the route search.")] = 0,
+    survival: options.Survival = None,
+    rate: options.Rate = None,
+    nodes: options.Nodes = None,
+    start: options.Start = None,
+    step_length: options.StepLength = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find a route, and prove how close to the optimum it is."""
+    import exact
+
+    problem = options.load_problem(source, survival, rate, nodes, start, step_length)
+    interruption = None
+    try:
+        best = exact.solve(
+            problem,
+            horizon=horizon,
+            epsilon=epsilon,
+            gap=gap,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+            destination=destination,
+            memory=memory,
+            truncation=truncation,
+            at_least=at_least,
+            certificate=certificate,
+            seed=seed,
+        )
+    except exact.Interrupted as error:
+        best, interruption = error.solution, error
+    if as_json:
+        print_json(best.as_dict())
+    else:
+        print_text(best.summary())
+    if route is not None:
+        rr_gym.save_route(problem, best.route, route)
+    if plot is not None:
+        from rr_gym.pictures import save_picture
+
+        save_picture(problem, plot, best.route)
+    if interruption is not None:
+        raise interruption
