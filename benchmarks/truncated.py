@@ -17,9 +17,10 @@ from exact.budget import Budget
 from exact.truncated import solve_truncated
 from exact.truncated.howard import PolicyIteration, StateGraph, proven_ratio
 from rr_gym.arrays import Floats
+from rr_gym.generators import grid
 
 CAP = 10
-LARGE_CAP = 14  # the first with more than 20 million states
+LARGE_CAP = 14  # on grid-90 this falls just short of 20 million states, so the grid has a sixth column
 
 
 def kernel_run(graph: StateGraph, rewards: Floats) -> tuple[float, float]:
@@ -76,12 +77,12 @@ def compare(problem: rr_gym.Problem) -> None:
     print(f"| Our build and solves | {ours.states:,} | {whole:.2f} | {lemon / whole:.1f} | 10 |")
 
 
-def large_run(problem: rr_gym.Problem) -> str:
-    solved = solve_truncated(problem, LARGE_CAP, Budget())
+def large_run() -> str:
+    solved = solve_truncated(grid(5, 6, survival=0.9), LARGE_CAP, Budget())
     assert solved is not None, "the default memory budget was not enough"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     figures = f"{solved.pessimistic:.6f} | {solved.optimistic:.6f} | {time.process_time():.0f} | {peak:.2f}"
-    return f"| {LARGE_CAP} | {solved.states:,} | {figures} | 20 million in 4 GB |"
+    return f"| 5 × 6 grid, K = {LARGE_CAP} | {solved.states:,} | {figures} | 20 million in 4 GB |"
 
 
 def main() -> None:
@@ -94,12 +95,12 @@ def main() -> None:
         compare(problem)
     if arguments.only != "speed":
         print(
-            "\n| K | States | Pessimistic | Optimistic | CPU seconds | Peak GB | Target |\n"
+            "\n| Problem | States | Pessimistic | Optimistic | CPU seconds | Peak GB | Target |\n"
             + "|---" * 7
             + "|"
         )
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # a process with a peak of its own
-            print(pool.submit(large_run, problem).result())
+            print(pool.submit(large_run).result())
 
 
 if __name__ == "__main__":

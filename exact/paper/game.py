@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exact.budget import Budget
-from exact.outcome import Outcome, Tolerance
+from exact.outcome import OPTIMAL_GAP, Outcome, Tolerance
 from exact.paper.gain_table import Gains
 from exact.paper.horizon import Horizon
 from exact.paper.outlook import STOP, Unfolding
@@ -22,6 +22,8 @@ from rr_gym.decay import Survival
 from rr_gym.graph import FOREVER
 from rr_gym.routes import names
 from rr_gym.settings import whole_number
+
+_HAUL_OVER_VALUE = 1e4
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,11 @@ class _LongRun:
         route = self._route(
             *(moves.source[labels % len(moves.source)].tolist() for labels in iteration.lasso(0))
         )
+        if lower < pessimistic * (1 - OPTIMAL_GAP / 10):
+            # Huge hauls drown a tiny value in their rounding, and cutting them down keeps a lower end true.
+            rewards, durations = iteration.weights.T
+            np.minimum(rewards, _HAUL_OVER_VALUE * pessimistic * durations, out=rewards)
+            lower, robot = max((lower, robot), settle(MAXIMISER)[1:], key=lambda entry: entry[0])
         iteration.weights = weighting.optimistic()
         optimistic, upper, adversary = settle(MINIMISER)
         if (slow := self._fading_slowly(cap)).any():

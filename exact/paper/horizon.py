@@ -43,7 +43,7 @@ class Horizon:
             graph, earliest[graph.source] + graph.travel + self.least[graph.target] <= self.steps
         )
         self.rewarding = (problem.rates > 0) & np.isin(np.arange(graph.size), self.moves.target)
-        self.first_gain = float(problem.rates[problem.start_index])
+        self.first_gain = problem.gain(problem.start, 1)
         self.rounding = GAIN_ROUNDING + 2 * np.finfo(float).eps.item() * self.steps  # relative, of a total
 
         gains = problem.gains(self.moves.target, self.steps + 1)
