@@ -88,6 +88,10 @@ def _solved(problem: Problem, horizon: int | None, time_limit: float) -> "Soluti
 def _check_matches(best: "Solution", player: Player) -> None:
     if best.problem.fingerprint != player.problem.fingerprint:
         raise InputError(f"{player.problem.name}: `best` solves another problem")
+    if best.memory is not None or best.destination is not None:
+        raise InputError(
+            f"{player.problem.name}: `best` has a memory or a destination, so it does not bound every policy"
+        )
     if best.horizon != player.horizon:
         raise InputError(
             f"{player.problem.name}: `best` is for horizon={best.horizon}, and the score for {player.horizon}"

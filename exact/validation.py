@@ -109,7 +109,11 @@ def validate(
             total, visited[nodes] = visits.total(player.problem), True
         formula[episode], simulated[episode] = total, simulator.collect(keys[episode], nodes, visits.times)
 
-    jump = 1.0 if any(_comes_in_jumps(player.problem, node) for node in np.flatnonzero(visited)) else 0.0
+    jump = (
+        1.0
+        if any(_comes_in_jumps(player.problem, node) for node in np.flatnonzero(visited).tolist())
+        else 0.0
+    )
     convergence = _convergence(formula, simulated, jump, confidence)
     if player.horizon is None:
         convergence[:, 1:] /= length + 1

@@ -57,7 +57,7 @@ class Observer:
         if observation == "state":
             highest = [nodes - 1, self.longest_edge - 1, *[self.age_cap] * nodes, *clock]
             # Gymnasium warns of an entry whose two bounds are equal.
-            self.space = Box(0, np.maximum(highest, 1), dtype=np.int64)
+            self.space: Box[Any] = Box(0, np.maximum(highest, 1), dtype=np.int64)
         else:
             self.space = Box(0.0, 1.0, (self._size,), np.float32)
             self.fullness, self.fullness_offset = _fullness_table(problem, self.age_cap)

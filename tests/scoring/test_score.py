@@ -1,5 +1,4 @@
 import math
-from types import SimpleNamespace
 
 import brute
 import pytest
@@ -12,8 +11,8 @@ from rr_gym import InputError, Problem, Route, Walk
 RING = Route([], "abc")  # worth 2.71
 
 
-def claimed(lower, upper, problem=None, horizon=None):
-    return SimpleNamespace(problem=problem or two_loops(), horizon=horizon, lower=lower, upper=upper)
+def claimed(lower, upper, problem=None, **question):
+    return exact.Solution(problem or two_loops(), lower, upper, RING, "a claim", 0.0, **question)
 
 
 def test_a_route_is_set_against_the_optimum():
@@ -64,7 +63,12 @@ def test_shares_of_nothing():
 
 @pytest.mark.parametrize(
     ("best", "message"),
-    [(claimed(3, 4, two_loops(survival=0.8)), "another problem"), (claimed(3, 4, horizon=5), "horizon=5")],
+    [
+        (claimed(3, 4, two_loops(survival=0.8)), "another problem"),
+        (claimed(3, 4, horizon=5), "horizon=5"),
+        (claimed(3, 4, memory=1), "memory"),
+        (claimed(3, 4, horizon=2, destination="a"), "destination"),
+    ],
 )
 def test_a_solution_to_another_question_is_refused(best, message):
     with pytest.raises(InputError, match=message):
