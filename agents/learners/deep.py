@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 _EPISODE_MOVES = 256
-_DISCOUNT_PER_MOVE = 0.98
-_ATTEMPT_MOVES_PER_NODE = 20_000
+_ATTEMPT_MOVES_PER_NODE = 25_000
 _ATTEMPT_GROWTH = 1.5
 _MOST_REPLAY_BYTES = 2**30
 _ATTEMPT = "attempt"
@@ -51,6 +50,7 @@ class FlatLearner(SB3Learner):
     }
     _passed_on: ClassVar[tuple[str, ...]]  # the settings that go to the algorithm as they are
     _masked: ClassVar[bool] = False
+    _discount_per_move: ClassVar[float] = 0.98
 
     _attempt = (0, 0, 0.0)  # its number, and the run's steps and progress when it began
 
@@ -120,7 +120,7 @@ class FlatLearner(SB3Learner):
     def _discount(self) -> float:
         if self.settings["gamma"] is not None:
             return self.settings["gamma"]
-        discount = _DISCOUNT_PER_MOVE ** (1 / environment.mean_travel(self))
+        discount = self._discount_per_move ** (1 / environment.mean_travel(self))
         return 1.0 if self.horizon is not None and self.horizon * (1 - discount) <= 2 else discount
 
     def _attempt_progress(self, training: Training) -> float:
@@ -139,11 +139,11 @@ class PPO(FlatLearner):
 
     defaults: ClassVar[Mapping[str, Any]] = {
         **FlatLearner.defaults,
-        "n_envs": 256,
-        "n_steps": 32,
+        "n_envs": 128,
+        "n_steps": 64,
         "batch_size": 1024,
         "n_epochs": 2,
-        "gae_lambda": 0.9,
+        "gae_lambda": 0.95,
         "clip_range": 0.2,
         "vf_coef": 0.5,
         "max_grad_norm": 0.5,
@@ -154,6 +154,7 @@ class PPO(FlatLearner):
     }
     _passed_on = ("n_steps", "batch_size", "n_epochs", "gae_lambda", "clip_range", "vf_coef", "max_grad_norm")
     _masked = True
+    _discount_per_move = 0.99
 
     @classmethod
     def settle(cls, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -181,8 +182,8 @@ class A2C(FlatLearner):
         "max_grad_norm": 0.5,
         "learning_rate": 0.005,
         "final_learning_rate": 0.0005,
-        "ent_coef": 0.02,
-        "final_ent_coef": 0.002,
+        "ent_coef": 0.07,
+        "final_ent_coef": 0.005,
     }
     _passed_on = ("n_steps", "gae_lambda", "vf_coef", "max_grad_norm")
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from agents.studies.study import Standing
 from rr_gym import Problem, Route, Walk, pictures
+from rr_gym.pictures.sheet import any_script
 
 _MOST_NODES_AS_VECTORS = 100
 _BAND = "#444444"
@@ -51,7 +52,7 @@ def route_picture(problem: Problem, route: Route | Walk) -> str:
 
 def _address(figure: Figure, kind: str) -> str:
     content = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "rr-gym"}):
+    with any_script(), matplotlib.rc_context({"svg.hashsalt": "rr-gym"}):
         figure.savefig(content, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
     media = "image/svg+xml" if kind == "svg" else "image/png"
     return f"data:{media};base64,{base64.b64encode(content.getvalue()).decode()}"

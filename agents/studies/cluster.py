@@ -1,10 +1,7 @@
 """Workers of a Dask cluster, which need rr-gym installed and share no disk with the study."""
 
 import logging
-import sys
-import sysconfig
-from contextlib import suppress
-from pathlib import Path
+from contextlib import ExitStack, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -12,10 +9,10 @@ import cloudpickle
 
 from agents.extras import require
 from agents.studies.jobs import Answer, Failure, Job, RunJob, execute
+from agents.studies.users_code import users_modules
 from rr_gym import InputError
 
 _CONNECT_SECONDS = 10
-_OURS = ("agents", "exact", "rr_gym", "__main__")
 
 
 class ClusterPool:
@@ -67,15 +64,10 @@ class ClusterPool:
 
 
 def _packed(job: Job) -> bytes:
-    """The job, with the code of its agent's module unless that is an installed one."""
-    agent = (job.entrant.kind or job.entrant.ready) if isinstance(job, RunJob) else job
-    name = getattr(agent, "__module__", None) or "__main__"
-    file = getattr(sys.modules.get(name), "__file__", None)
-    installed = (Path(sysconfig.get_path(key)) for key in ("stdlib", "purelib", "platlib"))
-    if name.partition(".")[0] in _OURS or file is None or any(map(Path(file).is_relative_to, installed)):
+    """The job, with the code of the user's modules that its agent needs."""
+    modules = users_modules(job.entrant.kind or job.entrant.ready) if isinstance(job, RunJob) else []
+    with ExitStack() as registered:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            registered.callback(cloudpickle.unregister_pickle_by_value, module)
         return cloudpickle.dumps(job)
-    cloudpickle.register_pickle_by_value(sys.modules[name])
-    try:
-        return cloudpickle.dumps(job)
-    finally:
-        cloudpickle.unregister_pickle_by_value(sys.modules[name])

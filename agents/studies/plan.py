@@ -11,7 +11,8 @@ from agents.policies import needs_training
 from agents.registry import AGENTS, agent_class, agent_path, allow_imports_from, named
 from agents.settings import typed_settings
 from agents.studies.config import AgentEntry, Effort, ProblemEntry, StudyConfig
-from agents.studies.identity import code_digest, folder_name, weights_digest
+from agents.studies.identity import folder_name, weights_digest
+from agents.studies.users_code import code_digest
 from agents.training.progress import Limits
 from agents.training.train import as_json
 from rr_gym import InputError, Policy, Problem, Route, Walk

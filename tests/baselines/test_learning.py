@@ -1,0 +1,149 @@
+import brute
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import agents
+import exact
+import rr_gym
+from agents.learners.deep import A2C, DQN, PPO
+from agents.learners.q_table import NO_ROW, QTable, multipliers
+from agents.learners.tabular import DifferentialQ
+from agents.storage import read_arrays
+from agents.training.progress import Limits, Training
+from rr_gym import InputError, Problem, Robot
+from rr_gym.observation import Observer
+
+SMALL = {"n_envs": 32, "n_steps": 16, "batch_size": 128}
+# Greedy never leaves a and b, since the way to the rich pair pays nothing.
+LURE = Problem(
+    [("a", "b"), ("a", "x"), ("x", "y"), ("y", "c"), ("c", "d")],
+    directed=False,
+    survival=0.7,
+    start="a",
+    nodes={"a": {"rate": 1}, "b": {"rate": 1}, "c": {"rate": 3}, "d": {"rate": 3}},
+)
+
+
+def taught(learner, steps):
+    """The policy at the end of training, with no picking of the best on the way."""
+    learner.learn(Training(0, Limits(steps=steps)))
+    return exact.evaluate(learner.problem, learner.policy(), horizon=learner.horizon)
+
+
+def test_q_learning_finds_the_papers_optimum_that_needs_memory():
+    earned = taught(DifferentialQ(rr_gym.load("two-loops", survival=0.26)), 300_000)
+    assert len(earned.route.cycle) == 8
+    assert "abcabcad" in "".join(earned.route.cycle * 2)
+    assert earned.value == pytest.approx(1.3276518314, abs=1e-10)
+
+
+def test_q_learning_estimates_the_average_reward():
+    learner = DifferentialQ(rr_gym.load("two-loops", survival=0.5))
+    earned = taught(learner, 1_000_000)
+    assert learner.weights()["average"] == pytest.approx(earned.value, rel=0.01)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.integers(1, 5))
+def test_q_learning_matches_brute_force_on_a_finite_horizon(seed, horizon):
+    spec = brute.random_spec(seed, most_nodes=4)
+    problem = Problem(**spec)
+    assume(problem.graph.endurance[problem.start_index] >= horizon)
+    earned = taught(DifferentialQ(problem, horizon, states=2000, exploration=1, age_cap=8), 300_000)
+    assert earned.value == pytest.approx(brute.best_total(spec, horizon), rel=1e-3)
+
+
+def test_a_full_table_keeps_its_rows_and_takes_no_more():
+    table, keys = QTable(3, 2), np.array([5, 9, 5, 7, 11, 9], np.uint64)  # all of one hash
+    assert table.rows(keys, np.ones((6, 2), bool)).tolist() == [0, 1, 0, 2, NO_ROW, 1]
+
+
+def test_the_keys_of_stored_tables_never_change():
+    assert multipliers(2).tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F5]
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "steps"),
+    [
+        (PPO, SMALL, 15_000),
+        (PPO, SMALL | {"rewards": "sampled"}, 15_000),
+        (A2C, {"n_envs": 32}, 30_000),
+        (DQN, {}, 20_000),
+        (DifferentialQ, {"rewards": "sampled"}, 500_000),
+    ],
+)
+def test_learners_leave_the_lure_that_holds_greedy(kind, options, steps):
+    assert exact.evaluate(LURE, agents.policy("greedy", LURE)).value == pytest.approx(1.7)
+    assert taught(kind(LURE, **options), steps).value == pytest.approx(5.1)
+
+
+@pytest.mark.parametrize(("horizon", "last"), [(2, "a"), (6, "c")])
+def test_ppo_goes_far_only_if_the_horizon_leaves_time(horizon, last):
+    earned = taught(PPO(LURE, horizon, **SMALL), 15_000)
+    assert earned.value == pytest.approx(exact.solve(LURE, horizon=horizon).lower)
+    assert last in earned.route.nodes[2:]
+
+
+@pytest.mark.parametrize("kind", [PPO, A2C, DQN])
+def test_the_numpy_policy_acts_as_the_torch_model_does(kind):
+    problem = rr_gym.load("grid-25")
+    learner = kind(problem, n_envs=1, n_steps=1024) if kind is PPO else kind(problem, n_envs=1)
+    model = learner.make_model(0)
+    policy = learner.policy_from({name: value.numpy() for name, value in model.policy.state_dict().items()})
+    robot, observer, rng = Robot(problem), Observer(problem), np.random.default_rng(0)
+    for _ in range(100):
+        seen = 2 * observer.observe(robot)
+        seen[26:] -= 1
+        masks = {"action_masks": observer.action_masks(robot)} if kind is PPO else {}
+        action, _ = model.predict(seen, deterministic=True, **masks)
+        assert policy.act(robot) == action % len(robot.legal_edges())
+        robot.step(rng.integers(4))
+
+
+@pytest.mark.parametrize(
+    ("agent", "options"),
+    [("ppo", SMALL | {"restart_steps": 1000}), ("dqn", {"rewards": "sampled"}), ("q-learning", {})],
+)
+def test_a_seed_and_steps_repeat_and_no_learner_meets_the_solver(agent, options, tmp_path, monkeypatch):
+    monkeypatch.delattr(exact, "solve")
+    runs = [
+        agents.train("ring-8", agent, tmp_path / name, seed=seed, steps=4200, settings=options)
+        for name, seed in (("first", 1), ("again", 1), ("other", 2))
+    ]
+    first, again, other = (
+        b"".join(a.tobytes() for a in read_arrays(r.folder / "weights.npz").values()) for r in runs
+    )
+    assert first == again != other
+    assert [point.value for point in runs[0].record.curve] == [point.value for point in runs[1].record.curve]
+
+
+def test_a_snapshot_carries_the_optimizer_and_the_attempt():
+    learner = PPO(LURE, **SMALL, restart_steps=1024)
+    taught(learner, 2048)
+    snapshot = learner.snapshot()
+    assert snapshot["attempt"].tolist() == [1, 1024, 0.5]
+    resumed = PPO(LURE, **SMALL, restart_steps=1024)
+    resumed.restore(snapshot)
+    resumed.learn(Training(1, Limits(steps=2560), steps=2048))
+    updates = 4 * PPO.defaults["n_epochs"]
+    assert resumed.snapshot()["optimizer/0/step"] == snapshot["optimizer/0/step"] + updates == 3 * updates
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gama": 0.9}, "did you mean 'gamma'"),
+        ({"gamma": 2}, "gamma must be from"),
+        ({"n_envs": 1.5}, "whole number"),
+        ({"learning_rate": "fast"}, "finite number"),
+        ({"rewards": "noisy"}, "unknown rewards"),
+        ({"net_arch": [0]}, "net_arch"),
+        ({"random_start": "yes"}, "true or false"),
+    ],
+)
+def test_a_bad_setting_is_refused_before_anything_is_written(options, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        agents.train("two-loops", "ppo", tmp_path / "run", settings=options)
+    assert not (tmp_path / "run").exists()
