@@ -18,7 +18,10 @@ _TRAIL_NODES = 10
 
 def write_gif(problem: Problem, route: Route | Walk, path: Path) -> None:
     shown = list(moments(problem, route))
-    frames = Frames(problem, max(float(moment.waiting.max()) for moment in shown) or 1.0, dpi=80)
+    nodes = route.visits(problem).nodes
+    nodes = np.append(nodes, nodes[0]) if isinstance(route, Route) else nodes
+    edges = np.unique(problem.graph.find_edges(nodes[:-1], nodes[1:]))
+    frames = Frames(problem, max(float(moment.waiting.max()) for moment in shown) or 1.0, 80, edges)
     # One palette for all frames: colours do not flicker, and only what changes is stored.
     palette = Image.fromarray(frames.draw(shown[len(shown) // 2])).quantize(96, Image.Quantize.MAXCOVERAGE)
     images = (

@@ -7,23 +7,30 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from numpy.typing import NDArray
 
+from rr_gym.arrays import Ints
 from rr_gym.pictures.moment import Moment, amount
 from rr_gym.pictures.sheet import FAINT, INK, REWARD, ROUTE, Sheet, any_script, xy
 from rr_gym.problem import Problem
 
 _LARGEST = 1.6  # times the full amount; chance can pile up more than is expected
 _ROOM_FOR_AMOUNTS = 70
+_PALE_ROUTE = "#d3e7f3"
 
 
 class Frames:
     """Draws the map once, and only what moves for each frame. A disc of `full` has the largest radius."""
 
-    def __init__(self, problem: Problem, full: float, dpi: int = 100) -> None:
+    def __init__(
+        self, problem: Problem, full: float, dpi: int = 100, route_edges: Ints | None = None
+    ) -> None:
         sheet = self._sheet = Sheet(problem)
         self._full = full
         sheet.figure.set_dpi(dpi)
         sheet.dots(sheet.points, 0.9 * sheet.line + 0.3, c=FAINT, linewidths=0, zorder=4)
-        sheet.name_nodes(np.full(problem.graph.size, 0.8 * sheet.radius))
+        sheet.name_nodes(sheet.radius * np.sqrt(np.maximum(problem.rates / (problem.rates.max() or 1), 0.15)))
+        if route_edges is not None:
+            sheet.edges(route_edges, _PALE_ROUTE, 4 * sheet.line + 1, 0.0, False, zorder=0, capstyle="round")
+            sheet.key("route", color=_PALE_ROUTE, linestyle="solid", linewidth=5)
         sheet.key("area: reward waiting", marker="o", color=REWARD)
         sheet.key("robot and its trail", marker="o", color=ROUTE, linestyle="solid", linewidth=2)
         sheet.add_legend()

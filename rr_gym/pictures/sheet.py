@@ -21,7 +21,7 @@ from rr_gym.problem import Problem
 INK, FAINT, ROAD, ROUTE, WAY_IN, REWARD = "#1f2933", "#66737f", "#b4bcc4", "#0072b2", "#009e73", "#f0a926"
 
 _HEADER, _FOOTER, _LEAST_WIDTH = 46, 40, 440
-_ROOM_FOR_TEXT = 36
+_ROOM_FOR_TEXT = 30
 _MOST_NAMED = 70
 
 
@@ -32,10 +32,10 @@ class Sheet:
         self.problem = problem
         unit = positions(problem)
         gap = spacing(unit)
-        side = float(np.clip(26 / gap, 300 if problem.graph.size < 10 else 400, 760))
+        side = float(np.clip((_ROOM_FOR_TEXT + 1) / gap, 300 if problem.graph.size < 10 else 400, 760))
         self.gap = min(side * gap, 120.0)
         self.radius = float(np.clip(0.42 * self.gap, 1.5, 19))
-        self.line = float(np.clip(self.gap / 22, 0.35, 1.8))
+        self.line = float(np.clip(self.gap / 22, 0.8 if problem.graph.size < 1000 else 0.4, 1.8))
         self.named = self.gap >= _ROOM_FOR_TEXT and problem.graph.size <= _MOST_NAMED
         loops = (problem.graph.source == problem.graph.target).any()
         margin = (2.4 if loops else 1) * self.radius + (26 if self.named else 12)
@@ -73,7 +73,7 @@ class Sheet:
         length = np.abs(heads - tails)
         along = np.exp(1j * np.angle(heads - tails))
         lines = list(xy(np.column_stack([tails, heads]) - (1j * along * aside)[:, None]))
-        tips = tails + along * (0.54 * length - 1j * aside)
+        tips = tails + along * (np.where(aside, 0.62, 0.54) * length - 1j * aside)
         size = np.minimum(1.2 * width + 1.6 * self.line + 0.7, length / 5)
         for place in np.flatnonzero(graph.source[edges] == graph.target[edges]):
             out = self._free_side[graph.source[edges[place]]] * self.radius
@@ -106,7 +106,8 @@ class Sheet:
         self._keys.append(Line2D([], [], label=label, **{"linestyle": "none", "markersize": 8, **style}))
 
     def add_legend(self) -> None:
-        columns = int(self.axes.get_xlim()[1] // 115)
+        widths = sorted((36 + 4.4 * len(str(key.get_label())) for key in self._keys), reverse=True)
+        columns = max(int(np.searchsorted(np.cumsum(widths), self.axes.get_xlim()[1])), 1)
         style: dict[str, Any] = {
             "frameon": False,
             "fontsize": 8.5,

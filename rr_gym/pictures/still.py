@@ -1,5 +1,7 @@
 """A map with its rates, and a route on it."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -8,6 +10,8 @@ from rr_gym.pictures.moment import amount, plain
 from rr_gym.pictures.sheet import FAINT, INK, REWARD, ROUTE, WAY_IN, Sheet
 from rr_gym.problem import Problem
 from rr_gym.routes import Route, Walk, cycle_visits
+
+_ROOM_FOR_LANES = 70
 
 
 def draw(problem: Problem, route: Route | Walk | None, title: str | None) -> Figure:
@@ -19,11 +23,13 @@ def draw(problem: Problem, route: Route | Walk | None, title: str | None) -> Fig
         visited = np.isin(np.arange(graph.size), nodes)
         caption = f"{summary(problem, route)}; visits {visited.sum():,} of {graph.size:,} nodes"
         if isinstance(route, Route):
-            _draw_moves(sheet, np.append(nodes, nodes[0]), ROUTE, "cycle")
-            way_in = Walk(route.prefix + route.cycle[:1]).visits(problem).nodes
-            _draw_moves(sheet, way_in, WAY_IN, "way in", dashed=True)
+            cycle = graph.find_edges(nodes, np.roll(nodes, -1))
+            _draw_moves(sheet, cycle, ROUTE, "cycle", zorder=3)
+            lead = Walk(route.prefix + route.cycle[:1]).visits(problem).nodes
+            way_in = np.setdiff1d(graph.find_edges(lead[:-1], lead[1:]), cycle)
+            _draw_moves(sheet, way_in, WAY_IN, "way in", zorder=2, linestyle=(0, (2, 1)))
         else:
-            _draw_moves(sheet, nodes, ROUTE, "walk")
+            _draw_moves(sheet, graph.find_edges(nodes[:-1], nodes[1:]), ROUTE, "walk", zorder=3)
     sheet.caption.set_text(caption)
     _draw_nodes(sheet, visited, problem.index(route.nodes[-1]) if isinstance(route, Walk) else None)
     sheet.add_legend()
@@ -41,17 +47,22 @@ def summary(problem: Problem, route: Route | Walk) -> str:
     return f"The walk {which} earns {value:.5g}"
 
 
-def _draw_moves(sheet: Sheet, nodes: Ints, colour: str, label: str, dashed: bool = False) -> None:
-    """An edge used in both directions gets two lanes, and one used more often is drawn wider."""
+def _draw_moves(sheet: Sheet, moves: Ints, colour: str, label: str, **style: Any) -> None:
+    """An edge used more often is wider. One used both ways gets two lanes or, if cramped, no arrow."""
     graph = sheet.problem.graph
-    edges, uses = np.unique(graph.find_edges(nodes[:-1], nodes[1:]), return_counts=True)
+    edges, uses = np.unique(moves, return_counts=True)
     if not len(edges):
         return
-    width = (0.5 + sheet.line) * np.minimum(np.sqrt(uses / uses.min()), 2)
+    width = (0.8 + sheet.line) * (0.55 + 0.95 * uses / uses.max() if np.ptp(uses) else 1)
     both_ways = np.isin(graph.find_edges(graph.target[edges], graph.source[edges]), edges)
-    style = {"linestyle": (0, (2, 1)) if dashed else "solid"}
-    sheet.edges(edges, colour, width, both_ways * (0.5 * width + 0.9 * sheet.line), True, zorder=3, **style)
-    sheet.key(label + (" (wider: more often)" if np.ptp(uses) else ""), color=colour, linewidth=2, **style)
+    notes = ["wider: more often"] if np.ptp(uses) else []
+    if sheet.gap >= _ROOM_FOR_LANES:
+        sheet.edges(edges, colour, width, both_ways * (0.5 * width + 0.9 * sheet.line), True, **style)
+    else:
+        sheet.edges(edges, colour, width, 0.0, ~both_ways, **style)
+        notes += ["no arrow: both ways"] if both_ways.any() and colour == ROUTE else []
+    label += f" ({'; '.join(notes)})" if notes else ""
+    sheet.key(label, color=colour, linewidth=2, **{"linestyle": "solid", **style})
 
 
 def _draw_nodes(sheet: Sheet, visited: Bools, end: int | None) -> None:

@@ -66,9 +66,10 @@ def _moment(robot: Robot, waiting: ArrayLike, trail: Sequence[int]) -> Moment:
     behind = int(graph.source[robot.edge]) if robot.remaining else robot.node
     progress = 1 - robot.remaining / graph.travel[robot.edge] if robot.remaining else 0.0
     nodes = list(trail) if len(trail) and trail[-1] == behind else [*trail, behind]
+    nodes = nodes[-(graph.size // 2 + 2) :]  # a longer trail would cover a small map
     step = f"step {robot.time:,}" + ("" if robot.horizon is None else f" of {robot.horizon:,}")
-    place = f"{'heading for' if robot.remaining else 'at'} {plain(robot.problem.nodes[robot.node])}"
-    return Moment(nodes, robot.node, progress, amounts, f"{step}, {place}, {amount(amounts.sum())} waiting")
+    place = f"{'heading for' if robot.remaining else 'at'} node {plain(robot.problem.nodes[robot.node])}"
+    return Moment(nodes, robot.node, progress, amounts, f"{step}, {place}; {amount(amounts.sum())} waiting")
 
 
 class _Window:

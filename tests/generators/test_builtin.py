@@ -1,0 +1,37 @@
+import pytest
+
+import agents
+import exact
+import rr_gym
+from rr_gym.builtin import BUILTINS
+
+FINGERPRINTS = {
+    "two-loops": "a2ae49bb8f8e3c5f",
+    "ring-8": "883c28cbfad0c778",
+    "star-13": "b6b21ae14fba31b1",
+    "grid-25": "b0d02ec44f412b64",
+    "office-40": "872f1a37442e2157",
+    "town-64": "1b4ccce129f43fb2",
+    "grid-100": "7b839b610df73f54",
+    "office-120": "a182573cd635972b",
+    "town-196": "18f64a1437ee44b7",
+}
+
+
+def test_built_ins_never_change():
+    assert {name: builtin.make().fingerprint[:16] for name, builtin in BUILTINS.items()} == FINGERPRINTS
+
+
+@pytest.mark.parametrize("name", BUILTINS)
+def test_a_built_in_has_its_name_and_coordinates(name):
+    problem = rr_gym.load(name)
+    assert problem.name == name
+    assert len({tuple(place) for place in problem.coordinates}) == problem.graph.size
+
+
+@pytest.mark.parametrize("name", ["ring-8", "star-13", "office-40"])
+def test_greedy_is_clearly_worse_than_the_optimum(name):
+    problem = rr_gym.load(name)
+    greedy = exact.evaluate(problem, agents.policy("greedy", problem))
+    assert greedy.computed
+    assert greedy.value < 0.85 * exact.solve(problem, gap=0.3, time_limit=60, threads=1).lower
