@@ -171,6 +171,12 @@ def test_only_ordinary_files_of_a_fair_size_are_opened(write, tmp_path):
             rr_gym.load(tmp_path / name)
 
 
+def test_the_horizon_has_a_limit():
+    assert RING.time_span(limits.MAX_HORIZON) == limits.MAX_HORIZON
+    with pytest.raises(InputError, match="horizon must be a whole number from 0 to"):
+        RING.time_span(limits.MAX_HORIZON + 1)
+
+
 def test_a_step_length_cannot_make_an_edge_endless(write):
     with pytest.raises(InputError, match="raise the step length"):
         rr_gym.load(write("e.csv", "a,b,1e300"), survival=0.9, step_length=1e-300)

@@ -138,7 +138,7 @@ def test_other_peoples_maps_load(shared):
     assert (sizes["cumberland_2014.graph"], sizes["room-32-32-4.map"]) == (66, 682)
     with (shared / "yardstick/reference.csv").open() as file:
         for row in csv.DictReader(file):
-            assert rr_gym.load(shared / f"yardstick/{row['problem']}.yaml").rates.size > 0
+            assert len(rr_gym.load(shared / f"yardstick/{row['problem']}.yaml").nodes) == int(row["nodes"])
 
 
 def test_real_streets_agree_with_networkx(shared):

@@ -118,6 +118,8 @@ def test_longitude_and_latitude(write):
     ("text", "edges"),
     [
         ("a b\nb a", "a>b b>a"),
+        ("# from, to\na b\nb a", "a>b b>a"),
+        ("# to, from\na,b", "b>a"),
         ("u,v\nv,w\nw,u", "u>v v>w w>u"),
         ("u,v\n1,2\n2,1", "1>2 2>1"),
         ("Target,Source\na,b", "b>a"),

@@ -63,7 +63,8 @@ def _find_header(table: Table) -> tuple[str, Row | None]:
     samples = {delimiter: table.sample(delimiter) for delimiter in table.delimiters}
     for delimiter, rows in samples.items():
         for row in rows:
-            is_prose = delimiter == SPACES and (row.is_marked or len(row.cells) > len(rows[-1].cells))
+            too_wide = len(row.cells) > len(rows[-1].cells)
+            is_prose = (row.is_marked or too_wide) if delimiter == SPACES else (row.is_marked and too_wide)
             if not is_prose and {"from", "to"} <= find_columns(row, _SPELLINGS).keys():
                 return delimiter, row
     return max(samples, key=lambda delimiter: _fit(samples[delimiter])), None
