@@ -11,6 +11,7 @@ from exact.sampled_gains import SampledGains
 from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
 
+_HALVINGS = 30  # the exponent's bits and 19 more; both neighbours are tried at the end
 _ROUNDING = 2.0**-44
 
 
@@ -41,7 +42,7 @@ def frequency_bounds(problem: Problem, group: Ints) -> tuple[Floats, Ints]:
     # Floats of one sign are ordered as their bits are, so halving the bits works at any scale.
     low, high = np.zeros(groups, np.int64), np.full(groups, 1e300).view(np.int64)
     step_time = np.where(scale > 0, quickest, 0)
-    for _ in range(63 if graph.size <= 20_000 else 24):
+    for _ in range(_HALVINGS):
         middle = low + (high - low) // 2
         fits = np.bincount(group, step_time / (ages[last_within(middle.view(float))] + 1), groups) <= 1
         low, high = np.where(fits, low, middle), np.where(fits, middle, high)

@@ -8,6 +8,7 @@ import typer
 import rr_gym
 from rr_cli import options
 from rr_cli.output import print_json, print_text
+from rr_gym.atomic import check_writable
 
 
 def command(
@@ -55,8 +56,16 @@ def command(
 ) -> None:
     """Find a route, and prove how close to the optimum it is."""
     import exact
+    from rr_gym.files.saving import check_route_path
+    from rr_gym.pictures.saving import check_picture_path, save_picture
 
     problem = options.load_problem(source, survival, rate, nodes, start, step_length)
+    if route is not None:
+        check_route_path(problem, route)
+    if plot is not None:
+        check_picture_path(plot)
+    for path in filter(None, (route, plot)):
+        check_writable(path)
     interruption = None
     try:
         best = exact.solve(
@@ -82,8 +91,6 @@ def command(
     if route is not None:
         rr_gym.save_route(problem, best.route, route)
     if plot is not None:
-        from rr_gym.pictures import save_picture
-
         save_picture(problem, plot, best.route)
     if interruption is not None:
         raise interruption

@@ -1,4 +1,4 @@
-"""Drives the age bound: picks the caps, runs epochs, and refines the positions while that pays."""
+"""Drives the age bound: from blurred ages to exact ones, and then to ever longer positions."""
 
 import numpy as np
 
@@ -12,88 +12,111 @@ from exact.ages.tails import Tails, caps_for
 from exact.budget import Budget, now
 from rr_gym import Problem
 
-Q = dict(error=0.002, first=50, longest=400, grow=0.5, settled=0.3, need=2000, steps=1500, patience=6)
+_CAP_ERROR = 0.004  # the share of the value that the tails could overpay at the very worst
 _LONGEST_CAP = 4000
-_SECONDS_PER_ENTRY = 4e-10  # of one step on one thread; only the first caps depend on it
-_BYTES_PER_ENTRY = 20  # three float32 arrays, and a fourth and their layout while positions are split
+_FIRST_EPOCH, _LONGEST_EPOCH = 50, 300  # steps
+_STEPS_TO_SETTLE = 1200  # after a change; none is made without time for them
+_SETTLED = 0.15  # the share of the gap that may still be the iteration's own
+_MOST_EPOCHS = 60  # on a programme that cannot be refined
+_GROWTH = 0.6  # of the positions, in one split
+_BYTES_PER_ENTRY = 20  # three float32 arrays and the layout, and a fourth array during a change
+# Rough costs, which decide only whether to begin and how long the caps may be.
+_STEP_SECONDS_PER_ENTRY, _CHECK_SECONDS_PER_ENTRY = 3e-10, 3e-9
 
 
 class AgeBound:
-    """`step` returns ever better tables. `exhausted` means that there is nothing more to try."""
+    """Each `step` returns new tables, mostly better ones. `exhausted` means that there will be no more."""
 
     def __init__(self, problem: Problem, crew: Crew, longest_cap: int = _LONGEST_CAP) -> None:
         self._problem, self._crew, self._longest_cap = problem, crew, min(longest_cap, _LONGEST_CAP)
+        self._period = graph_period(problem.graph)
         self._programme: Programme | None = None
-        self._epoch = Q["first"]
-        self._epochs_since_split = 0
-        self._upper = np.inf
+        self._epoch = _FIRST_EPOCH
+        self._ratios: list[float] = []  # since the last change to the programme
+        self._estimates: list[float] = []
         self._step_seconds = self._check_seconds = 0.0
         self.exhausted = False
 
     def step(self, lower: float, budget: Budget) -> Checked | None:
-        """One epoch, and its tables.
-
-        `lower` is the value of a good route, which sets the scale of the errors that matter.
-        """
+        """One epoch. `lower` is the value of a good route, which sets the scale of the errors that matter."""
         programme = self._programme = self._programme or self._begin(lower, budget)
         steps = self._epoch
         if self._step_seconds:
             steps = int(
-                min(steps, (0.95 * budget.seconds_left - 1.5 * self._check_seconds) / self._step_seconds)
+                min(steps, (0.9 * budget.seconds_left - 1.5 * self._check_seconds) / self._step_seconds)
             )
-        if programme is None or steps < min(self._epoch, 20):
-            self.exhausted = True
+        checked = None
+        if programme is not None and steps >= _FIRST_EPOCH // 2:
+            if self._settled(programme, lower) and not self._refine(programme, budget):
+                self.exhausted = len(self._ratios) >= _MOST_EPOCHS
+            began = now()
+            programme.epoch(steps, self._crew, budget)
+            self._step_seconds, began = (now() - began) / steps, now()
+            checked = Checked.of(programme.tables(), budget)
+            self._check_seconds = now() - began
+        if programme is None or checked is None:
+            self.exhausted, self._programme = True, None
             return None
-        self._refine_if_settled(programme, lower, budget)
-        began = now()
-        programme.epoch(steps, self._crew, budget)
-        self._step_seconds, began = (now() - began) / steps, now()
-        checked = Checked.of(programme.tables(), budget)
-        if checked is None:
-            self.exhausted = True
-            return None
-        self._check_seconds = now() - began
-        self._upper = min(self._upper, checked.ratio)
-        self._epoch = int(min(self._epoch * 1.3, Q["longest"]))
-        self._epochs_since_split += 1
+        self._ratios.append(checked.ratio)
+        self._estimates.append(programme.estimate)
+        self._epoch = min(self._epoch + _FIRST_EPOCH, _LONGEST_EPOCH)
         return checked
 
     def _begin(self, lower: float, budget: Budget) -> Programme | None:
-        """The programme with the longest caps that there is time and memory for, if there is any."""
-        problem, graph = self._problem, self._problem.graph
-        affordable = min(
-            budget.memory / _BYTES_PER_ENTRY,
-            budget.seconds_left * self._crew.size / (Q["steps"] * _SECONDS_PER_ENTRY),
-        )
-        if np.count_nonzero(problem.rates) * (len(graph.target) + graph.size) * LANES > 3 * affordable:
+        """The coarsest programme, whose rows fill about one vector, if there is time and memory for it."""
+        problem, graph, seconds = self._problem, self._problem.graph, budget.seconds_left
+        pairs = max(np.count_nonzero(problem.rates) * len(graph.target), 1)
+        entries = 2 * LANES * pairs
+        if entries * _BYTES_PER_ENTRY > budget.memory:
             return None
-        period, plain = graph_period(graph), Positions.plain(graph)
-        for coarseness in 3.0 ** np.arange(7):
-            caps = caps_for(problem, coarseness * Q["error"] * lower / graph.size, self._longest_cap)
-            if budget.spent or not caps.any():
-                return None
-            tails = Tails.at_caps(problem, -(-caps // period) * period)
-            rows = Rows.of(graph, tails)
-            entries = sum(rows.entries(plain))
-            if entries <= min(affordable * coarseness**0.5, budget.memory / _BYTES_PER_ENTRY):
-                return Programme(problem, tails, rows, budget)
-        return None
+        if entries * _STEP_SECONDS_PER_ENTRY * _STEPS_TO_SETTLE / 2 > seconds * self._crew.size:
+            return None
+        longest = int(min(max(seconds / 40 / (pairs * _CHECK_SECONDS_PER_ENTRY), LANES), self._longest_cap))
+        caps = caps_for(problem, _CAP_ERROR * lower / graph.size, longest)
+        if not caps.any():
+            return None
+        stride = self._period if self._period <= longest else 1
+        tails = Tails.at_caps(problem, -(-caps // stride) * stride)
+        self._period = stride
+        while np.median(caps[caps > 0]) > LANES * stride:
+            stride *= 2
+        rows = Rows.of(graph, tails, stride)
+        fits = rows.entries(Positions.plain(graph)) * _BYTES_PER_ENTRY <= budget.memory
+        return Programme(problem, tails, rows, budget) if fits else None
 
-    def _refine_if_settled(self, programme: Programme, lower: float, budget: Budget) -> None:
-        """Split positions once the gap is more the programme's own than the iteration's."""
-        unsettled = abs(self._upper - programme.estimate) > Q["settled"] * (self._upper - lower)
-        if self._epochs_since_split < (Q["patience"] if unsettled else 2) or (
-            unsettled and self._epoch < Q["longest"]
-        ):
-            return
-        entries = len(programme.now.flow) + len(programme.now.value)
-        room = min(
-            budget.memory / (_BYTES_PER_ENTRY * entries),
-            budget.seconds_left / (Q["need"] * self._step_seconds),
-        )
-        growth = min(Q["grow"], (room - 1) / 2)
-        if growth > 0.05:
-            arcs = programme.worth_splitting(max(int(growth * len(programme.positions.node)), 1))
-            if len(arcs):
-                programme.split(arcs)
-                self._epochs_since_split = 0
+    def _settled(self, programme: Programme, lower: float) -> bool:
+        """Whether more steps would gain less than a finer programme."""
+        if len(self._ratios) < 2 or self._epoch < _LONGEST_EPOCH:
+            return False
+        upper, (before, estimate) = min(self._ratios), self._estimates[-2:]
+        gap = upper - lower
+        if programme.rows.stride > self._period:  # a blurred programme's bound never meets its estimate
+            steady = abs(estimate - before) < _SETTLED * gap and self._ratios[-1] > lower + 0.8 * (
+                self._ratios[-2] - lower
+            )
+            return (steady and abs(estimate - before) < 0.01 * upper) or len(self._ratios) >= 16
+        return abs(upper - estimate) < _SETTLED * gap or len(self._ratios) >= 12
+
+    def _refine(self, programme: Programme, budget: Budget) -> bool:
+        """Halve the stride or, once ages are exact, split positions, as far as time and memory allow."""
+        entries = programme.rows.entries(programme.positions)
+        by_memory = budget.memory / (_BYTES_PER_ENTRY * entries)
+        by_time = budget.seconds_left / (_STEPS_TO_SETTLE * self._step_seconds + 1e-9)
+        if programme.rows.stride > self._period:
+            if by_memory < 2 or by_time < 0.6:  # it settles sooner, and short rows hardly grow
+                return False
+            programme.sharpen(
+                Rows.of(self._problem.graph, programme.tails, programme.rows.stride // 2), budget
+            )
+        else:
+            growth = min(_GROWTH, (min(by_memory, by_time) - 1) / 2)
+            arcs = (
+                programme.worth_splitting(int(np.ceil(growth * len(programme.positions.node))))
+                if growth > 0.1
+                else []
+            )
+            if not len(arcs):
+                return False
+            programme.split(np.asarray(arcs), budget)
+        self._ratios, self._estimates = [], []
+        return True

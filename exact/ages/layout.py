@@ -9,6 +9,9 @@ graph's period rules out, and calls an age old as soon as v cannot be reached by
 Each of the two parts fills whole vectors. The copies let every arc be a plain shift of its run: they differ
 from the old age's value by what the extra age is paid. In v's own row, what follows age 0 in this way are the
 ages of arrival, which is how a visit is paid.
+
+With a stride longer than the period, an age that falls between two of a row's is shared between them. That
+programme is only a blurred copy of the true one, but is far smaller, and its prices are nearly as good.
 """
 
 from dataclasses import dataclass
@@ -31,6 +34,7 @@ class Layout(NamedTuple):
     read_at: Ints  # (tables, arcs) where the run's first age lies in its tail's row
     write_at: Ints  # (tables, arcs) and where it leads, in its head's row
     run_length: Ints  # (tables, arcs)
+    spill: Floats  # (tables, arcs) the share that goes one age further
     overflow_pay: Floats  # (tables, arcs) for age that the arc adds beyond its head's row
     table_start: Ints  # (tables + 1,) among all values
     flow_start: Ints  # (tables + 1,) among all flows
@@ -41,38 +45,38 @@ class Rows:
     """The shape of the rows, which depends only on a position's node."""
 
     owners: Ints  # (tables,) the nodes with tables
-    period: int
+    stride: int  # between a row's ages
     young: Ints  # (tables, nodes) how many ages come before the old one
     old_age: Ints  # (tables, nodes)
     rest: Ints  # (tables, nodes) the room from the old age on
     shift: Ints  # (tables, edges)
+    spill: Floats  # (tables, edges)
     overflow_pay: Floats  # (tables, edges)
 
     @classmethod
-    def of(cls, graph: Graph, tails: Tails) -> "Rows":
+    def of(cls, graph: Graph, tails: Tails, stride: int) -> "Rows":
         owners = np.flatnonzero(tails.cap)
-        own_row, period = (np.arange(len(owners)), owners), graph_period(graph)
         cap = tails.cap[owners, None]
         since, until = graph.distances(owners), graph.reverse.distances(owners)
-        least = np.minimum(since, cap + (since - cap) % period)
-        old_age = np.maximum(cap - until, least)
-        old_age[own_row] = 0
-        young = (old_age - least) // period
-        shift = (least[:, graph.source] + graph.travel - least[:, graph.target]) // period
-        arrives = graph.target == owners[:, None]
-        room = np.where(arrives, cap // period, young[:, graph.target])
-        overflow_pay = np.maximum(shift - room, 0) * period * tails.slope[owners, None]
-        shift = np.minimum(shift, room)
-        rest = np.ones_like(young)
-        reach = shift + young[:, graph.source] + 1 - young[:, graph.target]
+        least = np.minimum(since, cap + (since - cap) % stride)
+        young = np.maximum(-((least + until - cap) // stride), 0)
+        young[np.arange(len(owners)), owners] = 0
+        exact_shift = np.maximum(least[:, graph.source] + graph.travel - least[:, graph.target], 0) / stride
+        room = np.where(graph.target == owners[:, None], -(-cap // stride), young[:, graph.target])
+        overflow_pay = np.maximum(exact_shift - room, 0) * stride * tails.slope[owners, None]
+        spill, whole = np.modf(np.minimum(exact_shift, room))
+        shift, rest = whole.astype(np.int64), np.ones_like(young)
+        reach = shift + (spill > 0) + young[:, graph.source] + 1 - young[:, graph.target]
         np.maximum.at(rest, (np.arange(len(owners))[:, None], graph.target), reach)
-        return cls(owners, period, young, old_age, whole_vectors(rest), shift, overflow_pay)
+        return cls(
+            owners, stride, young, least + young * stride, whole_vectors(rest), shift, spill, overflow_pay
+        )
 
-    def entries(self, positions: Positions) -> tuple[int, int]:
-        """The number of flows and of values."""
+    def entries(self, positions: Positions) -> int:
+        """The number of flows and values."""
         runs = whole_vectors(self.young + 1).sum(axis=0)
         rows = (whole_vectors(self.young) + self.rest).sum(axis=0)
-        return int(runs[positions.node[positions.tail]].sum()), int(rows[positions.node].sum())
+        return int(runs[positions.node[positions.tail]].sum() + rows[positions.node].sum())
 
     def layout(self, positions: Positions, unit: float) -> Layout:
         young = self.young[:, positions.node]
@@ -82,8 +86,9 @@ class Rows:
         offsets = (first[:, positions.tail], first[:, positions.head] + self.shift[:, positions.edge])
         return Layout(
             *(np.ascontiguousarray(a, dtype=np.int32) for a in (old_at, row_start, *offsets, run_length)),
+            spill=np.ascontiguousarray(self.spill[:, positions.edge], dtype=np.float32),
             overflow_pay=np.ascontiguousarray(self.overflow_pay[:, positions.edge] / unit, dtype=np.float32),
-            table_start=starts(row_start[:, -1] + LANES),  # the last run may read one vector further
+            table_start=starts(row_start[:, -1] + 2 * LANES),  # the last run may read one vector further
             flow_start=starts(whole_vectors(run_length).sum(axis=1)),
         )
 

@@ -7,16 +7,18 @@ import numpy as np
 
 from exact.ages.crew import Crew
 from exact.ages.lanes import LANES
-from exact.ages.layout import Rows, starts, whole_vectors
+from exact.ages.layout import Rows
 from exact.ages.positions import Positions
 from exact.ages.sweeps import Point, movement, size_steps, step_tables, step_traffic
 from exact.ages.tables import Tables
 from exact.ages.tails import Tails
+from exact.ages.transfer import carry_over, write_payments
 from exact.budget import Budget
 from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
 
-P = dict(omega=0.05, price=0.3, floor_y=0.5, floor=0.1, alpha=0.5, adapt=0.5, bias=1.0, cut=0.02)
+_PRICE_SIZE = 0.3  # beside a value's: a value adds up the prices along a path
+_LEAST_TRAFFIC = 0.1  # of an even share, in sizing steps, so that an unused arc can come back
 _FLOWS_PER_THREAD = 300_000  # below this, handing work over takes longer than doing it
 
 
@@ -24,14 +26,13 @@ class Programme:
     """The iterate. Rewards are in multiples of `unit`, so that float32 serves at any scale."""
 
     def __init__(self, problem: Problem, tails: Tails, rows: Rows, budget: Budget) -> None:
-        self.problem, self.tails, self.rows = problem, tails, rows
+        self.problem, self.tails = problem, tails
         rates = problem.rates[rows.owners]
         self.unit = float(rates.mean())
-        self._table_weight = np.clip(rates / self.unit, 0.01, 100) ** P["alpha"]
+        self._table_weight = np.clip(rates / self.unit, 0.01, 100) ** 0.5
         # How large the values are beside the flows: a guess that each epoch corrects.
-        self._balance = P["omega"] * float(tails.level[rows.owners].mean()) / self.unit
-        self._lay_out(Positions.plain(problem.graph))
-        self._write_payments(budget)
+        self._balance = 0.05 * float(tails.level[rows.owners].mean()) / self.unit
+        self._lay_out(Positions.plain(problem.graph), rows, budget)
         self.now.traffic[:] = 1 / self.positions.travel.sum()
 
     @property
@@ -65,8 +66,7 @@ class Programme:
                 mix,
                 ahead,
                 *share,
-                _zeros(longest),
-                _zeros(longest),
+                *_zeros((3, longest)),
                 own,
             )
             for share, own in zip(shares, sums, strict=True)
@@ -96,51 +96,48 @@ class Programme:
         by_head = np.lexsort((-traffic, head))
         mixing[by_head[np.unique(head[by_head], return_index=True)[1]]] = 0  # the busiest keeps the original
         arcs = np.argsort(-mixing)[:most]
-        return arcs[mixing[arcs] > P["cut"] * mixing.max()]
+        return arcs[mixing[arcs] > 0.05 * mixing.max()]
 
-    def split(self, arcs: Ints) -> None:
-        """Refine the positions. Copies start with their original's values, and their share of its flows."""
-        old, before, head = self.now, self.layout, self.positions.head
-        finer, parent, parent_arc = self.positions.split(arcs)
-        count, traffic = len(self.positions.node), old.traffic.astype(float)
+    def split(self, arcs: Ints, budget: Budget) -> None:
+        """Give these arcs positions of their own."""
+        self._refine(self.rows, arcs, budget)
+
+    def sharpen(self, rows: Rows, budget: Budget) -> None:
+        """Move to rows whose stride divides the present one."""
+        self._refine(rows, np.zeros(0, np.int64), budget)
+
+    def _refine(self, rows: Rows, arcs: Ints, budget: Budget) -> None:
+        """Copies of positions start with their original's values, and their share of its flows."""
+        old, before, coarse, head = self.now, self.layout, self.rows, self.positions.head
+        positions, parent, parent_arc = self.positions.split(arcs)
+        traffic = old.traffic.astype(float)
         moved = traffic[arcs] / np.bincount(head, traffic)[head[arcs]]
-        kept = np.maximum(1 - np.bincount(head[arcs], moved, count), 0)
-        share = np.concatenate([kept, moved])[finer.tail].astype(np.float32)
+        kept = np.maximum(1 - np.bincount(head[arcs], moved, len(self.positions.node)), 0)
+        share = np.concatenate([kept, moved])[positions.tail]
         del self.anchor, self.step
-        self._lay_out(finer)
-        now, layout = self.now, self.layout
+        self._lay_out(positions, rows, budget)
+        now = self.now
         now.price[:], now.ratio[:] = old.price[:, parent_arc], old.ratio
         now.traffic[:] = old.traffic[parent_arc] * share
-        for table in range(len(self.rows.owners)):
-            rows = before.table_start[table] + _places(before.row_start[table], parent)
-            now.value[layout.table_start[table] :][: len(rows)] = old.value[rows]
-            lengths = whole_vectors(before.run_length[table])
-            runs = before.flow_start[table] + _places(starts(lengths), parent_arc)
-            shares = np.repeat(share, lengths[parent_arc])
-            now.flow[layout.flow_start[table] :][: len(runs)] = old.flow[runs] * shares
+        copies = (parent, parent_arc, share, coarse.stride // rows.stride)
+        for table in range(len(rows.owners)):
+            if not budget.spent:
+                young = (coarse.young[table, positions.node], rows.young[table, positions.node])
+                carry_over(before, old, self.layout, now, table, *young, *copies)
 
-    def _lay_out(self, positions: Positions) -> None:
-        self.positions, self.layout = positions, self.rows.layout(positions, self.unit)
+    def _lay_out(self, positions: Positions, rows: Rows, budget: Budget) -> None:
+        self.positions, self.rows, self.layout = positions, rows, rows.layout(positions, self.unit)
         shapes = (self.layout.flow_start[-1], self.layout.table_start[-1], self.layout.read_at.shape)
         self.now, self.anchor, self.step = (
             Point(*(_zeros(shape) for shape in (*shapes, len(positions.head), 1))) for _ in range(3)
         )
-
-    def _write_payments(self, budget: Budget) -> None:
-        """Start the copies of each old value at what their extra age is paid."""
-        layout, tails = self.layout, self.tails
-        for table, node in enumerate(self.rows.owners):
-            if budget.spent:
-                return
-            values = self.now.value[layout.table_start[table] : layout.table_start[table + 1] - LANES]
-            row = np.repeat(np.arange(len(self.positions.node)), np.diff(layout.row_start[table]))
-            past = np.maximum(np.arange(len(values)) - layout.old_at[table, row], 0) * self.rows.period
-            paid, ages = tails.slope[node] * past, past[row == node]
-            capped = np.minimum(ages, tails.cap[node])
-            paid[row == node] = tails.payments(self.problem, node)[capped] + tails.slope[node] * (
-                ages - capped
-            )
-            values[:] = paid / self.unit
+        for table, node in enumerate(rows.owners):
+            if not budget.spent:
+                pay = (
+                    self.tails.payments(self.problem, node) / self.unit,
+                    self.tails.slope[node] / self.unit,
+                )
+                write_payments(self.layout, self.now.value, table, positions.node == node, *pay, rows.stride)
 
     def _shares(self, crew: Crew) -> list[tuple[int, int]]:
         """Ranges of tables with about equal work, one for each thread worth using."""
@@ -152,21 +149,24 @@ class Programme:
     def _size_steps(self, crew: Crew, shares: list[tuple[int, int]]) -> None:
         """Large flows get large steps, and values that little flow passes through do too."""
         now, step, travel = self.now, self.step, self.positions.travel
-        least = P["floor"] / travel.sum()
+        least = _LEAST_TRAFFIC / travel.sum()
         floors, traffic_size = (
-            P["floor_y"] * now.traffic.astype(float) + least,
+            0.5 * now.traffic.astype(float) + least,
             now.traffic.astype(float) + least,
         )
         value_size = self._balance * self._table_weight
-        sizes = (floors, traffic_size, value_size, P["price"])
+        sizes = (floors, traffic_size, value_size, _PRICE_SIZE)
         crew.run([partial(size_steps, self.layout, now, step, *sizes, *share) for share in shares])
-        price_size = P["price"] * value_size.sum()
+        price_size = _PRICE_SIZE * value_size.sum()
         ratio_size = price_size / travel.mean()
         step.traffic[:] = traffic_size / (price_size + ratio_size * travel)
         step.ratio[:] = ratio_size / (traffic_size * travel).sum()
 
     def _rebalance(self) -> None:
-        """Move towards the balance at which both sides would have travelled equally far."""
+        """Move towards the balance at which both sides would have travelled about equally far.
+
+        Equally good routes let the flows drift for nothing, so their distance counts for less.
+        """
         moved = Point(
             *(
                 movement(*(a.ravel() for a in arrays))
@@ -175,13 +175,7 @@ class Programme:
         )
         primal, dual = moved.flow + moved.traffic, moved.value + moved.price + moved.ratio
         if primal > 0 and dual > 0:
-            self._balance *= float(np.clip(P["bias"] * (dual / primal) ** 0.5, 0.25, 4)) ** P["adapt"]
-
-
-def _places(start: Ints, chosen: Ints) -> Ints:
-    """start[i] up to start[i + 1], for each chosen i in turn."""
-    lengths = np.diff(start)[chosen]
-    return np.arange(lengths.sum()) + np.repeat(start[chosen] - starts(lengths)[:-1], lengths)
+            self._balance *= float(np.clip(1.5 * (dual / primal) ** 0.5, 0.25, 4)) ** 0.5
 
 
 def _zeros(shape: int | tuple[int, ...]) -> Floats:

@@ -56,51 +56,92 @@ def step_tables(
     begin: int,
     end: int,
     inflow: Floats,  # (longest table,) scratch, zero before and after
+    spilt: Floats,
     outflow: Floats,
     price_sum: Floats,  # (arcs,) receives the sum of these tables' new prices
 ) -> None:
     """Update the flows, prices and values of the tables from `begin` up to `end`."""
-    keep, take, pull, zero = spread(mix[0]), spread(mix[1]), spread(mix[2]), spread(0)
-    stay = keep + take
-    flow, flow_anchor, flow_step = now.flow, anchor.flow, step.flow
-    value, value_anchor, value_step = now.value, anchor.value, step.value
+    stay, take, pull = mix[0] + mix[1], mix[1], mix[2]
+    carried = np.empty_like(ahead)
     price_sum[:] = 0
     for table in range(begin, end):
-        base, at = layout.table_start[table], layout.flow_start[table]
+        _step_flows(layout, now, anchor, step, mix, table, inflow, spilt, outflow, carried)
+        price, price_anchor, price_step = now.price[table], anchor.price[table], step.price[table]
         for arc in range(len(ahead)):
-            read, write, price = (
-                layout.read_at[table, arc],
-                layout.write_at[table, arc],
-                now.price[table, arc],
-            )
-            toll, carried = spread(price - layout.overflow_pay[table, arc]), zero
-            for age in range(0, layout.run_length[table, arc], LANES):
-                profit = load(value, base + write + age) - load(value, base + read + age) - toll
-                old = load(flow, at)
-                new = positive_part(old + load(flow_step, at) * profit)
-                store(flow, at, keep * old + take * new + pull * load(flow_anchor, at))
-                reflected = new + new - old
-                store(inflow, write + age, load(inflow, write + age) + reflected)
-                store(outflow, read + age, load(outflow, read + age) + reflected)
-                carried = carried + reflected
-                at += LANES
-            change = step.price[table, arc] * (total(carried) - ahead[arc])
-            price = (mix[0] + mix[1]) * price + mix[1] * change + mix[2] * anchor.price[table, arc]
-            now.price[table, arc] = price
-            price_sum[arc] += price
-        for row in range(layout.old_at.shape[1]):
-            old_at, row_end, shortfall = layout.old_at[table, row], layout.row_start[table, row + 1], zero
-            for at in range(old_at, row_end, LANES):
-                shortfall = shortfall + (load(outflow, at) - load(inflow, at))
-            old_change = spread(value_step[base + old_at] * total(shortfall))
-            for at in range(layout.row_start[table, row], row_end, LANES):
-                moved = old_change
-                if at < old_at:
-                    moved = load(value_step, base + at) * (load(outflow, at) - load(inflow, at))
-                pulled = pull * load(value_anchor, base + at)
-                store(value, base + at, stay * load(value, base + at) + take * moved + pulled)
-                store(inflow, at, zero)
-                store(outflow, at, zero)
+            change = price_step[arc] * (carried[arc] - ahead[arc])
+            price[arc] = stay * price[arc] + take * change + pull * price_anchor[arc]
+            price_sum[arc] += price[arc]
+        _step_values(layout, now, anchor, step, mix, table, inflow, spilt, outflow)
+
+
+@kernel(fastmath=True)
+def _step_flows(
+    layout: Layout,
+    now: Point,
+    anchor: Point,
+    step: Point,
+    mix: Floats,
+    table: int,
+    inflow: Floats,
+    spilt: Floats,
+    outflow: Floats,
+    carried: Floats,
+) -> None:
+    """x += step · profit, kept at 0 or above. 2 T - x is added up by state, and by arc in `carried`."""
+    keep, take, pull = spread(mix[0]), spread(mix[1]), spread(mix[2])
+    value, at = now.value[layout.table_start[table] :], layout.flow_start[table]
+    read_at, write_at, run_length = layout.read_at[table], layout.write_at[table], layout.run_length[table]
+    price, overflow_pay, spills = now.price[table], layout.overflow_pay[table], layout.spill[table]
+    for arc in range(len(carried)):
+        read, write, toll = read_at[arc], write_at[arc], spread(price[arc] - overflow_pay[arc])
+        spill, blurred, run_sum = spread(spills[arc]), spills[arc] > 0, spread(0)
+        for age in range(0, run_length[arc], LANES):
+            there = load(value, write + age)
+            if blurred:
+                there = there + spill * (load(value, write + age + 1) - there)
+            old = load(now.flow, at)
+            new = positive_part(old + load(step.flow, at) * (there - load(value, read + age) - toll))
+            store(now.flow, at, keep * old + take * new + pull * load(anchor.flow, at))
+            reflected = new + new - old
+            store(outflow, read + age, load(outflow, read + age) + reflected)
+            store(inflow, write + age, load(inflow, write + age) + (reflected - spill * reflected))
+            if blurred:
+                store(spilt, write + age + 1, load(spilt, write + age + 1) + spill * reflected)
+            run_sum = run_sum + reflected
+            at += LANES
+        carried[arc] = total(run_sum)
+
+
+@kernel(fastmath=True)
+def _step_values(
+    layout: Layout,
+    now: Point,
+    anchor: Point,
+    step: Point,
+    mix: Floats,
+    table: int,
+    inflow: Floats,
+    spilt: Floats,
+    outflow: Floats,
+) -> None:
+    """W += step · (outflow - inflow). An old age and its copies count as one state, and move as one."""
+    stay, take, pull, zero = spread(mix[0] + mix[1]), spread(mix[1]), spread(mix[2]), spread(0)
+    base = layout.table_start[table]
+    value, value_anchor, value_step = now.value[base:], anchor.value[base:], step.value[base:]
+    row_start, old_at = layout.row_start[table], layout.old_at[table]
+    for row in range(len(old_at)):
+        old, shortfall = old_at[row], zero
+        for at in range(old, row_start[row + 1], LANES):
+            shortfall = shortfall + (load(outflow, at) - load(inflow, at) - load(spilt, at))
+        old_change = spread(value_step[old] * total(shortfall))
+        for at in range(row_start[row], row_start[row + 1], LANES):
+            change = old_change
+            if at < old:
+                change = load(value_step, at) * (load(outflow, at) - load(inflow, at) - load(spilt, at))
+            store(value, at, stay * load(value, at) + take * change + pull * load(value_anchor, at))
+            store(inflow, at, zero)
+            store(spilt, at, zero)
+            store(outflow, at, zero)
 
 
 @kernel(fastmath=True, error_model="numpy")
@@ -129,11 +170,13 @@ def size_steps(
             flows, run = now.flow[at : at + length], step.flow[at : at + length]
             leaving, entering = sizes[layout.read_at[table, arc] :], sizes[layout.write_at[table, arc] :]
             floor, carried = np.float32(floors[arc] / length), np.float32(traffic_size[arc])
+            spill = layout.spill[table, arc]
             for age in range(length):
                 size = flows[age] + floor
                 run[age] = size * scale
                 leaving[age] += size
-                entering[age] += size
+                entering[age] += size - spill * size
+                entering[age + 1] += spill * size
                 carried += size
             step.price[table, arc] = value_size[table] * price_share / carried
             at += (length + LANES - 1) // LANES * LANES

@@ -20,11 +20,15 @@ def figure(problem: Problem, route: Route | Walk | None = None, title: str | Non
     return draw(problem, route, title)
 
 
+def check_picture_path(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in (".png", ".svg", ".gif"):
+        raise InputError(f"{path}: a picture's name must end in .png, .svg or .gif")
+
+
 def save_picture(problem: Problem, path: str | os.PathLike[str], route: Route | Walk | None = None) -> None:
     """Write `figure` as .png or .svg, or an animation of the route as .gif."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".png", ".svg", ".gif"):
-        raise InputError(f"{path}: a picture's name must end in .png, .svg or .gif")
+    check_picture_path(path)
     if suffix == ".gif":
         if route is None:
             raise InputError(f"{path}: an animation needs a route; use .png or .svg for the map alone")

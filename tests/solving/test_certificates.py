@@ -1,0 +1,134 @@
+import ast
+import zipfile
+from pathlib import Path
+
+import brute
+import numpy as np
+import optima
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import exact
+import rr_gym
+from exact.certificates import checker
+from exact.certificates.archive import read_archive, write_archive
+
+STORED = Path(__file__).parents[1] / "stored"
+QUESTIONS = {
+    "states": ("two-loops", {}),
+    "ages": ("office-40", {"gap": 0.03, "time_limit": 120}),
+    "finite": ("office-40", {"horizon": 300, "gap": 0.1, "time_limit": 120}),
+}
+
+
+@pytest.fixture(scope="module", params=list(QUESTIONS))
+def proof(request, tmp_path_factory):
+    name, options = QUESTIONS[request.param]
+    path = tmp_path_factory.mktemp("proof") / "proof.cert"
+    best = exact.solve(name, certificate=path, **options)
+    assert any(
+        key.endswith("idle" if request.param == "states" else "prices") for key in read_archive(path)[1]
+    )
+    return best, path
+
+
+def test_the_checker_arrives_at_the_solvers_interval(proof):
+    best, path = proof
+    found = exact.verify(best.problem, path)
+    assert (found.lower, found.upper) == pytest.approx((best.lower, best.upper), rel=1e-9)
+    assert (found.route, found.horizon) == (best.route, best.horizon)
+
+
+@pytest.mark.parametrize(
+    ("key", "factor", "cause"), [("upper", 0.9999, "prove only"), ("lower", 1.0001, "earns")]
+)
+def test_claiming_too_much_is_rejected(proof, tmp_path, key, factor, cause):
+    best, path = proof
+    claim, arrays = read_archive(path)
+    write_archive(tmp_path / "edited", claim.model_copy(update={key: getattr(claim, key) * factor}), arrays)
+    with pytest.raises(exact.Rejected, match=cause):
+        exact.verify(best.problem, tmp_path / "edited")
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda a: a * 0, lambda a: a[:-1] if a.ndim else a - a, lambda a: a + np.nan]
+)
+def test_edited_tables_are_rejected(proof, tmp_path, edit):
+    best, path = proof
+    claim, arrays = read_archive(path)
+    edited = [key for key in arrays if key.endswith(("node", "head", "idle", "prices", "seeds", "cap"))]
+    for key in edited:
+        write_archive(tmp_path / "edited", claim, arrays | {key: np.asarray(edit(arrays[key]))})
+        with pytest.raises(exact.Rejected):
+            exact.verify(best.problem, tmp_path / "edited")
+    assert len(edited) >= 4
+
+
+def test_another_problems_certificate_is_rejected(proof, tmp_path):
+    best, path = proof
+    other = rr_gym.load(best.problem, survival=0.95)
+    with pytest.raises(exact.Rejected, match="differ from this problem's"):
+        exact.verify(other, path)
+    claim, arrays = read_archive(path)
+    write_archive(tmp_path / "forged", claim.model_copy(update={"fingerprint": other.fingerprint}), arrays)
+    with pytest.raises(exact.Rejected, match="prove only"):
+        exact.verify(other, tmp_path / "forged")
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6), st.sampled_from([None, 6]))
+def test_no_edit_makes_the_checker_accept_a_false_bound(tmp_path_factory, seed, horizon):
+    spec, path = brute.random_spec(seed), tmp_path_factory.getbasetemp() / "random.cert"
+    problem, rng = rr_gym.Problem(**spec), np.random.default_rng(seed)
+    optimum = optima.long_run(spec) if horizon is None else brute.best_total(spec, horizon)
+    best = exact.solve(problem, horizon=horizon, gap=0.01, time_limit=0.05, certificate=path, threads=1)
+    assert exact.verify(problem, path).lower == pytest.approx(best.lower)
+    claim, arrays = read_archive(path)
+    for key, array in arrays.items():
+        noise = rng.normal(size=array.shape) * (rng.random(array.shape) < 0.3)
+        edited = arrays | {key: np.asarray(array + noise.astype(array.dtype))}
+        write_archive(path, claim.model_copy(update={"upper": 1e300}), edited)
+        try:
+            assert exact.verify(problem, path).upper >= optimum * (1 - 1e-14)
+        except exact.Rejected:
+            assert (edited[key] != array).any()
+
+
+def test_splitting_a_component_into_groups_is_rejected(tmp_path):
+    exact.solve("two-loops", certificate=tmp_path / "proof")
+    claim, arrays = read_archive(tmp_path / "proof")
+    write_archive(tmp_path / "proof", claim, {"group": np.array([0, 0, 0, 1]), "touch": arrays["touch"]})
+    with pytest.raises(exact.Rejected, match="between groups"):
+        exact.verify("two-loops", tmp_path / "proof")
+
+
+@pytest.mark.parametrize(
+    "options", [{"truncation": 5}, {"horizon": 5, "destination": "c", "time_limit": 0.2}]
+)
+def test_other_questions_get_certificates(tmp_path, options):
+    best = exact.solve("two-loops", certificate=tmp_path / "proof", **options)
+    found = exact.verify("two-loops", tmp_path / "proof")
+    assert found.lower == pytest.approx(best.lower)
+    assert found.upper >= best.upper * (1 - 1e-9)
+
+
+def test_files_that_are_no_certificates(tmp_path):
+    (tmp_path / "text").write_text("hello")
+    with zipfile.ZipFile(tmp_path / "newer", "w") as file:
+        file.writestr("claim.json", '{"kind": "rr-gym certificate", "format": 2}')
+    for name, cause in (
+        ("text", "not an rr-gym certificate"),
+        ("newer", "newer rr-gym"),
+        ("absent", "cannot read"),
+    ):
+        with pytest.raises(rr_gym.InputError, match=cause):
+            exact.verify("two-loops", tmp_path / name)
+
+
+def test_the_checker_imports_nothing_from_the_solvers():
+    nodes = list(ast.walk(ast.parse(Path(checker.__file__).read_text(encoding="utf-8"))))
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    modules |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    assert "numpy" in modules
+    assert not [module for module in modules if module.startswith(("exact", "numba", "scipy"))]

@@ -1,0 +1,56 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from rr_cli.main import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def answer(*arguments):
+    result = run(*arguments, "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--survival 0.26", {"prefix": [], "cycle": list("abcabcad"), "status": "optimal"}),
+        ("--survival 0.1 --start d", {"prefix": ["d"], "cycle": list("abc"), "lower": pytest.approx(1.11)}),
+        ("--truncation 5", {"pessimistic": pytest.approx(3.37906), "optimistic": pytest.approx(4.654)}),
+        ("--survival 1 --horizon 6", {"lower": 22, "status": "optimal"}),
+        ("--horizon 3 --destination c", {"walk": list("abc")}),
+        (
+            "--memory 1",
+            {"cycle": list("abc"), "upper": pytest.approx(2.71), "guarantee": pytest.approx(100 / 9)},
+        ),
+        ("--at-least 3.5", {"answer": "no"}),
+    ],
+)
+def test_json(options, expected):
+    found = answer("solve", "two-loops", *options.split())
+    assert {key: found[key] for key in expected} == expected
+
+
+def test_solve_then_verify(tmp_path):
+    files = {"--certificate": "proof", "--plot": "route.png", "--route": "route.csv"}
+    solved = answer(
+        "solve", "two-loops", *(part for flag, name in files.items() for part in (flag, tmp_path / name))
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(files.values())
+    assert answer("verify", "two-loops", tmp_path / "proof")["upper"] == pytest.approx(solved["upper"])
+    other = run("verify", "two-loops", tmp_path / "proof", "--survival", 0.5)
+    assert (other.exit_code, other.stdout) == (1, "")
+    assert "rejected" in other.stderr
+
+
+def test_no_cycle_is_bad_input_only_in_the_long_run(tmp_path):
+    (tmp_path / "path.yaml").write_text("edges: [[a, b], [b, c]]\nsurvival: 0.5\nstart: a\n")
+    result = run("solve", tmp_path / "path.yaml")
+    assert result.exit_code == 2
+    assert "no cycle is reachable" in result.stderr
+    assert answer("solve", tmp_path / "path.yaml", "--horizon", 2)["lower"] == pytest.approx(4.25)
