@@ -147,9 +147,9 @@ class PPO(FlatLearner):
         "clip_range": 0.2,
         "vf_coef": 0.5,
         "max_grad_norm": 0.5,
-        "learning_rate": 0.003,
-        "final_learning_rate": 0.0003,
-        "ent_coef": 0.05,
+        "learning_rate": 0.005,
+        "final_learning_rate": 0.0005,
+        "ent_coef": 0.1,
         "final_ent_coef": 0.003,
     }
     _passed_on = ("n_steps", "batch_size", "n_epochs", "gae_lambda", "clip_range", "vf_coef", "max_grad_norm")

@@ -22,12 +22,12 @@ def mean_travel(agent: Agent) -> float:
 
 
 def options(agent: Agent, episode_moves: int) -> dict[str, Any]:
-    """The vector environment's options, but for the observation's. A finite task has only one start."""
+    """The vector environment's options, but for the observation's."""
     if agent.horizon == 0:
         raise InputError(f"{agent.problem.name}: with a horizon of 0 there is no move to learn")
     return {
         "horizon": agent.horizon,
         "rewards": agent.settings["rewards"],
-        "random_start": agent.settings["random_start"] and agent.horizon is None,
+        "random_start": agent.settings["random_start"],
         "max_episode_steps": agent.settings["episode_steps"] or round(episode_moves * mean_travel(agent)),
     }

@@ -102,7 +102,7 @@ class Campaign:
         stored = _read_if_sound(Bound, path)
         if stored and stored.version == rr_gym.__version__:
             self._bounds[task.name] = stored
-            narrow = stored.upper - stored.lower <= (plan.gap or 1e-6) * stored.upper
+            narrow = stored.status == "optimal" or stored.upper - stored.lower <= plan.gap * stored.upper
             if narrow or (stored.status == "limit" and stored.time_limit >= plan.solve_seconds):
                 return False
         self._submit(

@@ -4,6 +4,7 @@ import tempfile
 import traceback
 import zlib
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
@@ -18,6 +19,8 @@ from agents.training.progress import derived_seed
 from agents.training.train import train, versions
 
 _CHECK_EPISODES = 100
+# The last digits of a closed bound depend on which method got there first, and so on the machine.
+_ROUNDING_UP = Context(prec=9, rounding=ROUND_CEILING)
 # Runs in one process would share torch's and numpy's global generators, and would not repeat.
 _ONE_AT_A_TIME = Lock()
 
@@ -45,14 +48,14 @@ class Finished:
 class SolveJob:
     task: Task
     seconds: float
-    gap: float | None
+    gap: float
 
     def __call__(self) -> Bound:
         problem, horizon = self.task.problem, self.task.horizon
         best = exact.solve(problem, horizon=horizon, gap=self.gap, time_limit=self.seconds, threads=1)
         return Bound(
             lower=best.lower,
-            upper=best.upper,
+            upper=float(_ROUNDING_UP.create_decimal(best.upper)),
             status=best.status,
             method=best.method,
             itinerary=Itinerary.of(best.route),

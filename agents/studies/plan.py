@@ -15,6 +15,7 @@ from agents.studies.identity import folder_name, weights_digest
 from agents.studies.users_code import code_digest
 from agents.training.progress import Limits
 from agents.training.train import as_json
+from exact.outcome import OPTIMAL_GAP
 from rr_gym import InputError, Policy, Problem, Route, Walk
 from rr_gym.builtin import BUILTINS
 from rr_gym.files.config import validated
@@ -59,7 +60,7 @@ class Plan:
     tasks: list[Task]
     entrants: list[Entrant]
     solve_seconds: float
-    gap: float | None
+    gap: float
 
 
 def make_plan(given: StudyConfig, path: Path | None, overrides: dict[str, Any]) -> Plan:
@@ -101,7 +102,8 @@ def make_plan(given: StudyConfig, path: Path | None, overrides: dict[str, Any]) 
         entrants.append(entrant)
 
     seconds = given.solve_time_limit or config.solve_time_limit or DEFAULT_SOLVE_SECONDS
-    return Plan(tasks, entrants, seconds, config.gap if given.gap is None else given.gap)
+    gap = config.gap if given.gap is None else given.gap
+    return Plan(tasks, entrants, seconds, gap or OPTIMAL_GAP)
 
 
 def _relative_to(base: Path, entry: ProblemEntry) -> ProblemEntry:
