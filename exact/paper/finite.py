@@ -3,24 +3,27 @@
 import contextlib
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from exact.budget import Budget
 from exact.outcome import Outcome, Tolerance
 from exact.paper.gain_table import Gains
-from exact.paper.horizon import Horizon
+from exact.paper.horizon import FRESH_MOVES, Horizon
 from exact.paper.layers import Map, Outlook
 from exact.paper.outlook import Unfolding
 from exact.paper.pruning import worth_beating
 from exact.paper.sweep import Sweep
 from exact.truncated.caps import Caps
-from exact.truncated.slices import OutOfBudget, check_memory
+from exact.truncated.slices import OutOfBudget, check_memory, slices
 from exact.truncated.states import distance_table
 from rr_gym import InputError, Problem, Walk
 from rr_gym.routes import names
 
 _FIRST_WIDTH, _WIDENING, _WIDEST = 32, 6, 2_000_000
+_FIRST_EFFORT = 500_000  # states
+_AGES_PER_STATE = 60  # ages that double the cost of a state
 _ROWS_PER_STATE = 16  # rows of the outlook that cost as much as one state of a sweep
 
 
@@ -51,7 +54,7 @@ class _Search:
     ) -> None:
         self.horizon, self._budget, self._tolerance = horizon, budget, tolerance
         if incumbent is None:
-            self.nodes = horizon.first_walk(budget)
+            self.nodes = horizon.first_walk(budget, self._guide())
             self.lower = horizon.total(self.nodes)
         else:
             visits = incumbent.visits(horizon.problem)
@@ -70,9 +73,11 @@ class _Search:
         horizon, budget = self.horizon, self._budget
         self._gains = Gains.of(horizon.problem, horizon.steps + 1, budget)
         self._distance = distance_table(horizon.moves, horizon.steps + 1, budget)
-        roads, width = self._map(), _FIRST_WIDTH
+        roads = self._map()
+        effort_per_width = horizon.steps * (1 + len(roads.node_of) / _AGES_PER_STATE)
+        width = int(np.clip(_FIRST_EFFORT / effort_per_width, min(4, _FIRST_WIDTH), _FIRST_WIDTH))
         while True:
-            self._sharpen_outlook(width * horizon.steps)
+            self._sharpen_outlook(width * effort_per_width)
             sweep = Sweep(
                 horizon, roads, self._gains, self._outlook, worth_beating(self.lower, self._tolerance), width
             )
@@ -85,13 +90,22 @@ class _Search:
                 return
             width = min(width * _WIDENING, _WIDEST)
 
+    def _guide(self) -> list[int]:
+        """For a horizon that may be too long to sweep, a good walk for a shorter one."""
+        problem, budget = self.horizon.problem, self._budget
+        steps = int(1.2 * FRESH_MOVES * problem.graph.travel.mean())
+        if 10 * steps > min(self.horizon.steps, problem.graph.endurance[problem.start_index]):
+            return []
+        short = best_walk(problem, steps, budget.part(min(budget.seconds_left / 4, 0.5)), Tolerance())
+        return [problem.index(node) for node in cast(Walk, short.route).nodes]
+
     def _map(self) -> Map:
         horizon, moves = self.horizon, self.horizon.moves
         node_of = np.flatnonzero(horizon.rewarding)
-        check_memory(self._budget, 10 * self._distance.nbytes)
-        distance = np.ones((1, len(node_of)), dtype=np.int32)
-        if len(self._distance):
-            distance = np.maximum(self._distance.take(node_of, axis=1), 1)
+        check_memory(self._budget, 6 * self._distance.nbytes)
+        distance = np.ones((max(len(self._distance), 1), len(node_of)), dtype=np.int32)
+        for begin, end in slices(len(self._distance), 200, self._budget):
+            distance[begin:end] = np.maximum(self._distance[begin:end].take(node_of, axis=1), 1)
         return Map(
             moves.first_edge, moves.target, moves.travel, horizon.least, horizon.most, node_of, distance
         )

@@ -17,7 +17,7 @@ from exact.truncated.slices import OutOfBudget, check_memory
 from exact.truncated.states import MAX_CAP, Coding, build_states, distance_table, only_edges
 from exact.truncated.weights import GAIN_ROUNDING, Weighting
 from rr_gym import InputError, Problem, Route, Walk
-from rr_gym.arrays import Ints
+from rr_gym.arrays import Bools, Ints
 from rr_gym.decay import Survival
 from rr_gym.graph import FOREVER
 from rr_gym.routes import names
@@ -186,7 +186,7 @@ class _LongRun:
             lower, upper, route, method, robot, adversary, pessimistic, optimistic, graph.states
         )
 
-    def _fading_slowly(self, cap: int) -> Ints:
+    def _fading_slowly(self, cap: int) -> Bools:
         """The nodes where gain(∞) is far above what paying by the step would add."""
         problem, nodes = self._problem, np.arange(self._moves.size)
         tail = problem.gain_limits - problem.gains(nodes, cap)

@@ -1,6 +1,6 @@
 """The rules of a finite horizon, a first walk that obeys them, and a first bound."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rr_gym.limits import MAX_HORIZON
 from rr_gym.routes import walk_visits
 from rr_gym.settings import whole_number
 
-_GREEDY_MOVES = 300  # after this many the first walk repeats itself
+FRESH_MOVES = 300  # after this many the first walk repeats itself
 
 
 class Horizon:
@@ -26,6 +26,7 @@ class Horizon:
     def __init__(self, problem: Problem, steps: int, destination: Hashable | None = None) -> None:
         graph = problem.graph
         self.problem = problem
+        self.least: Ints
         self.steps = whole_number("horizon", steps, 0, MAX_HORIZON)
         self.stop_below = np.zeros(graph.size, dtype=np.int64)
         if destination is None:
@@ -60,13 +61,18 @@ class Horizon:
             bound = min(bound, horizon_bound(self.problem, self.steps) or bound)
         return bound * (1 + GAIN_ROUNDING)
 
-    def first_walk(self, budget: Budget) -> Ints:
-        """A greedy walk, in a time that hardly grows with the horizon."""
+    def first_walk(self, budget: Budget, guide: Sequence[int] = ()) -> Ints:
+        """A walk that follows `guide` while it may, and is greedy after that.
+
+        It soon repeats itself, so it takes hardly longer for a long horizon.
+        """
         problem, moves = self.problem, self.moves
         last_visit = np.full(moves.size, -1)
         node, time = problem.start_index, 0
         last_visit[node] = 0
-        pieces, stretch, met = [np.array([node])], [], {node: (0, 0)}  # met: a node's first place and time
+        pieces, ahead = [np.array([node])], list(guide[:0:-1])
+        stretch: list[int] = []
+        met = {node: (0, 0)}  # each node's first place in the stretch, and the time then
         while True:
             left, out = self.steps - time, slice(moves.first_edge[node], moves.first_edge[node + 1])
             targets, travels = moves.target[out], moves.travel[out]
@@ -75,19 +81,21 @@ class Horizon:
             if not len(targets):
                 return np.concatenate([*pieces, np.array(stretch, dtype=np.int64)])
             best = 0
-            if len(targets) > 1 and (len(stretch) < _GREEDY_MOVES or not budget.spent):
+            if ahead and ahead[-1] in targets:
+                best = int(np.argmax(targets == ahead.pop()))
+            elif len(targets) > 1 and (len(stretch) < FRESH_MOVES or not budget.spent):
                 best = int(np.argmax(problem.gains(targets, time + travels - last_visit[targets]) / travels))
             node, time = int(targets[best]), time + int(travels[best])
             last_visit[node] = time
             stretch.append(node)
             place, then = met.setdefault(node, (len(stretch), time))
-            if len(stretch) >= _GREEDY_MOVES and then < time:
+            if len(stretch) >= FRESH_MOVES and then < time:
                 turns = (self.steps - time - int(self.least[node])) // (time - then)
                 pieces += [np.array(stretch), np.tile(stretch[place:], turns)]
                 skipped = turns * (time - then)
                 last_visit[last_visit > then] += skipped
                 time += skipped
-                stretch, met = [], {node: (0, time)}
+                stretch, met, ahead = [], {node: (0, time)}, []
 
     def _check_reachable(self, goal: str) -> None:
         problem, needed = self.problem, self.least[self.problem.start_index]

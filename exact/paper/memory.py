@@ -20,7 +20,7 @@ from exact.truncated.caps import Caps
 from exact.truncated.slices import OutOfBudget, check_memory, check_time
 from exact.truncated.states import MAX_CAP, only_edges
 from rr_gym import Problem, Route
-from rr_gym.arrays import Ints
+from rr_gym.arrays import Floats, Ints
 from rr_gym.graph import FOREVER
 from rr_gym.routes import cycle_value, cycle_visits, names
 from rr_gym.settings import whole_number
@@ -117,7 +117,7 @@ class _Search:
         way_in = np.where(nodes, FOREVER, 1)
         np.minimum.at(way_in, moves.target, moves.travel)
         lines = Lines(np.zeros(1), problem.rates[:, None].copy(), np.zeros((moves.size, 1)), way_in)
-        prices = self.upper * np.geomspace(1e-4, 1, 9)
+        prices: Floats = self.upper * np.geomspace(1e-4, 1, 9)
         for _ in range(3 if moves.size <= _PRICED_NODES else 0):
             lines = Lines.at(problem, way_in, self._longest, prices, self._budget)
             self._bound(lines.bounds(nodes).min(), "visit frequencies")
@@ -160,7 +160,10 @@ class _Search:
             check_time(self._budget)
 
     def _mending(self) -> Iterator[None]:
-        """Replace a stretch of the best cycle by the best other, with ever longer stretches."""
+        """Try less memory, which is quicker to search; then redo ever longer stretches of the best cycle."""
+        for less in range(1, min(self._memory, 4)):
+            search = self._explore(np.array(self._roots[:1]), self._longest, self._on_cycles * less)
+            yield from itertools.islice(search, _SLICES_BEFORE_ANNEALING)
         spare, random = self._on_cycles * self._memory, np.random.default_rng(0)
         travel = int(np.ceil(self._moves.travel.mean()))
         for attempt in itertools.count():

@@ -83,7 +83,7 @@ class Sweep:
             for begin, end in slices(len(parents.value), self._slice, budget):
                 count, pruned = extend(parents, first, begin, end, travel, *rules, children, count, slots)
                 self.left_out = max(self.left_out, pruned)
-        return Layer(*(array[:count] for array in children))
+        return Layer._make(array[:count] for array in children)
 
     def _survivors(self, layer: Layer, budget: Budget) -> Layer:
         count = len(layer.value)

@@ -7,7 +7,15 @@ import numpy as np
 from exact.budget import Budget
 from exact.truncated.howard import PolicyIteration, proven_ratio
 from exact.truncated.slices import OutOfBudget, check_memory, check_time, slices
-from exact.truncated.states import MAX_CAP, Coding, StateIndex, build_states, distance_table, only_edges
+from exact.truncated.states import (
+    MAX_CAP,
+    Coding,
+    StateIndex,
+    build_states,
+    distance_clip,
+    distance_table,
+    only_edges,
+)
 from exact.truncated.weights import GAIN_ROUNDING, Weighting
 from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
@@ -66,6 +74,8 @@ def recurrent_part(problem: Problem, cap: int, budget: Budget) -> tuple[Graph, C
 
 def _solve(problem: Problem, cap: int, budget: Budget, tables: bool) -> Truncation:
     moves, coding, seeds = recurrent_part(problem, cap, budget)
+    if tables and distance_clip(moves, cap) < cap:  # the states would not follow the documented rule
+        raise OutOfBudget
     graph, index = build_states(moves, coding, seeds, budget)
     position, idle = _tables(index, budget) if tables else (None, None)
     del index
@@ -100,8 +110,6 @@ def _state_on_a_cycle(moves: Graph, coding: Coding, node: int, budget: Budget) -
 
 def _tables(index: StateIndex, budget: Budget) -> tuple[Ints, Ints]:
     states, nodes = len(index.keys), len(index.coding.tracked)
-    if not len(index.coding.distance):  # the states do not follow the documented rule
-        raise OutOfBudget
     check_memory(budget, 8 * states * nodes)
     idle = np.empty((states, nodes), dtype=np.int32)
     for begin, end in slices(states, 2_000_000 // nodes, budget):

@@ -10,6 +10,7 @@ most the node count, so neither a large map nor a large K makes it long.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from rr_gym.graph import Graph
 from rr_gym.jit import kernel
 
 MAX_CAP = 10**9
-_MOST_NODES_WITH_DISTANCES = 6000  # on larger maps the table of distances costs more than it saves
+_LARGE_MAP, _HUGE_MAP = 2000, 6000  # nodes; all distances, and then any, cost more than they save
 _MOST_INDICES = 2**31
 _WORK_PER_SLICE = 1_000_000
 
@@ -32,7 +33,7 @@ class Coding:
 
     cap: int
     tracked: Bools  # (nodes,) has an age
-    distance: Ints  # a `distance_table` clipped to the cap or more
+    distance: Ints  # a `distance_table`; any clipping is sound, and only keeps more states
     node_bits: int
     entry_bits: int
     words: int
@@ -100,7 +101,7 @@ def build_states(
     check_memory(budget, 8 * coding.words * (len(seeds) + degree))
     keys = np.array(seeds, dtype=np.int64)
     first, successor, label, slots = (np.zeros(1, dtype=np.uint32) for _ in range(4))
-    rule = (coding.cap, coding.node_bits, coding.entry_bits, coding.tracked, coding.distance)
+    rule: tuple[Any, ...] = (coding.cap, coding.node_bits, coding.entry_bits, coding.tracked, coding.distance)
     arrays = (moves.first_edge, moves.target, moves.travel)
     done, states, edges = 0, len(seeds), 0
     within = [states]
@@ -121,8 +122,10 @@ def build_states(
             slots = np.zeros(slot_room, dtype=np.uint32)
             for begin, end in slices(states, _WORK_PER_SLICE // (4 + coding.words), budget):
                 _enter(keys, slots, begin, end)
-        progress = (done, _MOST_INDICES if depth is None else within[-1], states)
-        done, states, edges = _expand(keys, slots, first, successor, label, *progress, *arrays, *rule)
+        stop = _MOST_INDICES if depth is None else within[-1]
+        done, states, edges = _expand(
+            keys, slots, first, successor, label, done, stop, states, *arrays, *rule
+        )
         if done < 0:
             raise OutOfBudget
         if depth is not None and done == within[-1]:
@@ -142,15 +145,23 @@ def _room(length: int, needed: int) -> int:
     return length if needed <= length else needed + max(needed // 6, min(needed, 100_000), 16)
 
 
+def distance_clip(moves: Graph, cap: int) -> int:
+    """How far distances are worth measuring."""
+    if moves.size > _HUGE_MAP:
+        return 0
+    return cap if moves.size <= _LARGE_MAP else min(cap, int(16 * moves.travel.mean()))
+
+
 def distance_table(moves: Graph, cap: int, budget: Budget) -> Ints:
-    """(nodes, nodes) Least travel times, clipped to `cap`; (0, 0) on a map too large for that."""
+    """(nodes, nodes) Least travel times, up to `distance_clip`; (0, 0) if that is 0."""
     from scipy.sparse.csgraph import dijkstra
 
-    size = moves.size if moves.size <= _MOST_NODES_WITH_DISTANCES else 0
+    clip = distance_clip(moves, cap)
+    size = moves.size if clip else 0
     check_memory(budget, 4 * size * size)
     distance, matrix = np.empty((size, size), dtype=np.int32), moves.matrix()
     for begin, end in slices(size, _WORK_PER_SLICE // (moves.size + len(moves.target)), budget):
-        distance[begin:end] = np.minimum(dijkstra(matrix, indices=np.arange(begin, end), limit=cap), cap)
+        distance[begin:end] = np.minimum(dijkstra(matrix, indices=np.arange(begin, end), limit=clip), clip)
     return distance
 
 

@@ -180,3 +180,15 @@ def test_caps_end_at_the_largest_that_fits():
             caps.solved(10 * caps.next)
     assert solved[-1] == 37
     assert len(solved) < 15
+
+
+@settings(max_examples=30)
+@given(SEEDS, st.integers(0, 3))
+def test_shorter_distances_change_only_the_number_of_states(seed, clip):
+    problem = Problem(**brute.random_spec(seed))
+    full = solve_truncated(problem, 7, Budget())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("exact.truncated.states.distance_clip", lambda *_: clip)
+        clipped = solve_truncated(problem, 7, Budget())
+    assert (clipped.pessimistic, clipped.upper) == pytest.approx((full.pessimistic, full.upper), rel=1e-11)
+    assert clipped.states >= full.states
