@@ -90,7 +90,7 @@ class Programme:
         return Tables(self.problem, self.positions, tails, self.now.price.astype(float) * self.unit, seeds)
 
     def worth_splitting(self, most: int) -> Ints:
-        """The arcs whose traffic mixes most with other traffic at their head, which forgets whence it came."""
+        """The arcs whose traffic mixes most with other traffic at their head, and so forgets its past."""
         head, traffic = self.positions.head, self.now.traffic.astype(float)
         mixing = np.minimum(traffic, np.bincount(head, traffic)[head] - traffic)
         by_head = np.lexsort((-traffic, head))

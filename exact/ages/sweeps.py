@@ -3,8 +3,8 @@
 
     Σ x(v, a, k) · [W_v(next) - W_v(here) - π_v(a)]  +  Σ y(a) · [Σ_v π_v(a) - ρ · travel(a)]  +  ρ
 
-where W_v(next) includes what the move is paid. A step takes each variable z to its usual primal-dual update T,
-and then to mix[0] · z + mix[1] · T + mix[2] · anchor, which makes it Halpern's iteration with reflection.
+where W_v(next) includes what the move is paid. A step takes each variable z to its usual primal-dual
+update T, and then to mix[0] · z + mix[1] · T + mix[2] · anchor: Halpern's iteration with reflection.
 """
 
 from typing import NamedTuple

@@ -126,7 +126,7 @@ class _Part:
         return float((rise / self.travel).max(initial=0))
 
     def state_charges(self) -> Floats:
-        """The optimistic weights of G_K. A state may overstate how long a node has been idle, never understate."""
+        """The optimistic weights of G_K. A state may overstate an idle time, but never understate it."""
         problem, idle, cap = self.problem, self.arrays["idle"], int(self.arrays["cap"])
         require(cap >= 1 and idle.min() >= 0, "an idle time is negative")
         for place in np.flatnonzero(problem.rates[self.members] * self.counts):
@@ -147,9 +147,8 @@ class _Part:
         """Each arc's charge c(e), the tables' sum at the start, and less their least sum at each position."""
         caps, tail, head, travel = self.arrays["cap"], self.tail, self.head, self.travel
         require((caps >= 0) & (caps < _LARGEST_TABLE // (len(tail) + 1)), "a cap is out of range")
-        slopes, levels = (
-            a * self.counts for a in _lines(self.problem, self.members, caps, self.arrays["touch"])
-        )
+        touch = np.where(self.counts > 0, self.arrays["touch"], 0)
+        slopes, levels = (a * self.counts for a in _lines(self.problem, self.members, caps, touch))
         charges = slopes[caps == 0].sum() * travel + np.where(caps == 0, levels, 0)[self.arrival]
         sizes, at_start, at_end = np.abs(charges), slopes[caps == 0].sum(), np.zeros(len(self.node))
         for place, prices, seeds in zip(

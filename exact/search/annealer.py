@@ -25,6 +25,7 @@ class Annealer:
             *(a.copy() for a in (back.first_edge, back.target, back.travel)),
             time_to=np.empty((rows, graph.size), np.int64),
             goal_of_row=np.full(rows, -1),
+            radius=np.zeros(rows, np.int64),
             counters=np.array([np.random.default_rng(seed).integers(2**62), 0]),
         )
         self._rewards = Rewards(
@@ -36,14 +37,14 @@ class Annealer:
             last_visit=np.zeros(graph.size, np.int64),
         )
 
-    def cool(self, nodes: Ints, room: int, heat: float, moves: int, budget: Budget) -> Ints:
-        """The best met in `moves` moves, cooling from `heat` and never longer than `room` nodes."""
+    def cool(self, nodes: Ints, room: int, heat: float, moves: int, budget: Budget, least: int = 0) -> Ints:
+        """The best met in `moves` moves, cooling from `heat`, among walks of `least` to `room` nodes."""
         closed = self._horizon == CLOSED
         path = np.append(nodes, nodes[0]) if closed else nodes
         walks = np.zeros((2, 2, 2 * max(room, len(path) + 1)), np.int32)
         walks[:, 0, : len(path)] = path
         walks[:, 1, 1 : len(path)] = self._graph.travel[self._graph.find_edges(path[:-1], path[1:])]
-        lengths = np.full(2, len(path))
+        lengths = np.array([len(path), len(path), least])
         for stage, coolness in enumerate(_COOLING):
             # When time is short every stage shrinks, so that the run still ends cold.
             stage_budget = budget.part(budget.seconds_left / (len(_COOLING) - stage))

@@ -32,6 +32,7 @@ class Roads(NamedTuple):
     back_travel: Ints
     time_to: Ints  # (rows, nodes) from every node to the row's goal
     goal_of_row: Ints  # (rows,) or -1; a goal lives in row goal % rows
+    radius: Ints  # (rows,) times up to this are exact; the rest are too long
     counters: Ints  # (2,) the random state, and the work done so far
 
 
@@ -63,22 +64,23 @@ def _span(counters: Ints, most: int) -> int:
 
 
 @kernel(_nrt=True)
-def _fill_row(roads: Roads, goal: int, row: int) -> None:
-    """Dijkstra's algorithm, backwards from the goal."""
+def _fill_row(roads: Roads, goal: int, row: int, origin: int) -> None:
+    """Dijkstra's algorithm, backwards from the goal to twice as far as the origin."""
     times = roads.time_to[row]
     times[:] = NO_WAY
     times[goal] = 0
     frontier = [(np.int64(0), np.int64(goal))]
-    while frontier:
+    while frontier and frontier[0][0] // 2 <= times[origin]:
         time, node = heapq.heappop(frontier)
+        roads.counters[1] += 30
         if time == times[node]:
             for edge in range(roads.first_back_edge[node], roads.first_back_edge[node + 1]):
                 before, later = roads.back_target[edge], time + roads.back_travel[edge]
                 if later < times[before]:
                     times[before] = later
                     heapq.heappush(frontier, (later, before))
-    roads.goal_of_row[row] = goal
-    roads.counters[1] += 10 * len(roads.target)
+    roads.goal_of_row[row], roads.radius[row] = goal, frontier[0][0] if frontier else NO_WAY
+    roads.counters[1] += len(times) // 4
 
 
 @_helper
@@ -87,8 +89,8 @@ def _go_to(roads: Roads, walk: Ints, length: int, goal: int) -> int:
     if length == FAILED or walk[0, length - 1] == goal:
         return length
     node, row = walk[0, length - 1], goal % len(roads.goal_of_row)
-    if roads.goal_of_row[row] != goal:
-        _fill_row(roads, goal, row)
+    if roads.goal_of_row[row] != goal or roads.time_to[row, node] > roads.radius[row]:
+        _fill_row(roads, goal, row, node)
     while node != goal and length < walk.shape[1] and roads.time_to[row, node] < NO_WAY:
         chosen = ties = 0
         for edge in range(roads.first_edge[node], roads.first_edge[node + 1]):
@@ -160,7 +162,9 @@ def _propose(roads: Roads, walk: Ints, first: int, cut: int, last: int, new: Int
         length = _wander(roads, new, length, _below(counters, 4) + _below(counters, 2))
     elif move < 7:  # the same, after a longer stroll
         length = _wander(roads, new, length, _span(counters, 64))
-    elif move < 8:  # by way of any node
+    elif move < 8:  # by way of any node; on a large map that is slow and seldom pays
+        if _below(counters, (len(roads.first_edge) // 400) ** 2 + 1):
+            return FAILED
         new[0, -1] = _below(counters, len(roads.first_edge) - 1)
         length = _splice(roads, new, length, new, new.shape[1] - 1, new.shape[1] - 1)
     elif move < 9:  # drop a loop
@@ -253,8 +257,8 @@ def anneal(
 ) -> int:
     """Try up to `moves` moves at one temperature, within about `work` operations. Returns how many.
 
-    `walks` (2, 2, 2 * room) holds the current walk and the best so far, and `lengths` (2,) their
-    lengths. A loss of `heat` over one turn is accepted with probability 1/e.
+    `walks` (2, 2, 2 * room) holds the current walk and the best so far. `lengths` (3,) holds theirs, and one
+    that the walk may not shrink below. A loss of `heat` over one turn is accepted with probability 1/e.
     """
     closed, counters = horizon == CLOSED, roads.counters
     walk, best = walks[0], walks[1]
@@ -275,7 +279,7 @@ def anneal(
         length = _propose(roads, walk, first, cut, first + lengths[0] - 1, new)
         if not closed and length != FAILED:
             length = _fit_horizon(roads, new, length, horizon)
-        if length <= closed:
+        if length <= closed or length < min(lengths[0], lengths[2]):
             continue
         total, new_duration = _worth(rewards, new, length, closed)
         new_value = total / new_duration if closed else total

@@ -6,11 +6,11 @@ from exact.budget import Budget
 from exact.search.annealer import Annealer
 from exact.search.tours import tour
 from rr_gym import Problem
-from rr_gym.arrays import Ints
+from rr_gym.arrays import Floats, Ints
 from rr_gym.routes import cycle_value, cycle_visits
 
-_ELITE = 6
-_LONGEST_REPEAT = 2000  # nodes; past this a move costs too much for doubling to pay
+_ELITE = 8
+_LONGEST_HELD = 1500  # nodes; past this a move costs too much for more laps to pay
 
 
 class CycleSearch:
@@ -22,7 +22,8 @@ class CycleSearch:
         self._random = np.random.default_rng(seed)
         self._elite: list[tuple[float, Ints]] = []
         self._rounds = 0
-        richest = int(np.argmax(problem.rates))
+        self._richest_first = np.argsort(-_richness(problem), kind="stable")
+        richest = int(self._richest_first[0])
         self._full_tour = tour(problem.graph, richest, problem.rates > 0)
         self.offer(self._full_tour)
         self.offer(self._loop_at(richest))
@@ -36,44 +37,57 @@ class CycleSearch:
         return self._elite[0][1]
 
     def offer(self, cycle: Ints) -> None:
-        """Keep the cycle if it is among the best, and differs in value from them."""
+        """Keep the cycle if it is among the best, and the best of its length."""
         cycle = _one_period(cycle)
         value = cycle_value(self._problem, cycle)
-        if all(abs(value - kept) > 1e-13 * kept for kept, _ in self._elite):
-            self._elite = sorted([*self._elite, (value, cycle)], key=lambda entry: -entry[0])[:_ELITE]
+        if all(value > kept * (1 + 1e-13) for kept, other in self._elite if len(other) == len(cycle)):
+            others = [entry for entry in self._elite if len(entry[1]) != len(cycle)]
+            self._elite = sorted([*others, (value, cycle)], key=lambda entry: -entry[0])[:_ELITE]
 
     def round(self, budget: Budget) -> None:
         """One cooling run. Runs grow longer as the search goes on."""
         self._rounds += 1
-        random = self._random
-        natural = len(self.cycle)
-        if self._rounds > 1 and random.random() < max(0.4, 1 - self._rounds / 100):
+        random, least = self._random, 0
+        cycle = self._elite[int(len(self._elite) * random.random() ** 2)][1]
+        if self._rounds == 1 or random.random() < 0.15:  # polish
+            cycle = cycle if self._rounds > 1 else self.cycle
+            heat, room = self._log_uniform(0.01, 0.2), 1.3 * len(cycle)
+        elif random.random() < max(0.3, 1 - self._rounds / 60):  # somewhere new
             cycle, heat = self._fresh_start(), self._log_uniform(0.1, 1.0)
-            room = int(max(len(cycle), min(natural, self._problem.graph.size)) * random.uniform(1.2, 3))
+            room = max(len(cycle), len(np.unique(self.cycle))) * random.uniform(1.5, 4)
         else:
-            cycle = self._elite[int(len(self._elite) * random.random() ** 2)][1]
-            repeats = random.choice([1, 1, 2, 2, 3])
-            if repeats * len(cycle) <= min(_LONGEST_REPEAT, 12 * self._problem.graph.size):
-                cycle = np.tile(cycle, repeats)
-            heat, room = self._log_uniform(0.01, 0.3), int(len(cycle) * 1.3)
+            # Left free, a cycle shrinks to one good lap. The best are often several laps that differ,
+            # so this run is held to a length of its own.
+            lap = 2 * len(np.unique(cycle))
+            least = int(min(lap * self._log_uniform(0.6, 5), max(_LONGEST_HELD, len(cycle))))
+            cycle = np.tile(cycle, -(-least // len(cycle)))
+            heat, room = self._log_uniform(0.05, 0.6), max(1.25 * least, len(cycle))
         visits, _ = cycle_visits(self._problem, self.cycle)
-        heat *= visits.total(self._problem) / natural
+        heat *= visits.total(self._problem) / len(self.cycle)
         moves = int((room + 10) * min(30 + 5 * self._rounds, 1000))
-        self.offer(self._annealer.cool(cycle, room + 20, heat, moves, budget))
+        self.offer(self._annealer.cool(cycle, int(room) + 20, heat, moves, budget, least))
 
     def _fresh_start(self) -> Ints:
-        """A loop at a rich node, or the tour of all nodes where that is a serious rival."""
-        rates = self._problem.rates
+        """A loop in a rich place, or the tour of all nodes where that is a serious rival."""
         if self._random.random() < 0.3 and cycle_value(self._problem, self._full_tour) > 0.7 * self.value:
             return self._full_tour
-        weights = (rates / rates.max()) ** 2
-        return self._loop_at(int(self._random.choice(len(rates), p=weights / weights.sum())))
+        rank = int((len(self._richest_first) + 1) ** self._random.random() - 1)
+        return self._loop_at(int(self._richest_first[rank]))
 
     def _loop_at(self, node: int) -> Ints:
         return tour(self._problem.graph, node, np.zeros(self._problem.graph.size, bool))
 
     def _log_uniform(self, low: float, high: float) -> float:
         return low * (high / low) ** self._random.random()
+
+
+def _richness(problem: Problem) -> Floats:
+    """(nodes,) Each rate, averaged with those a few edges on."""
+    graph, richness = problem.graph, problem.rates
+    for _ in range(4):
+        nearby = np.bincount(graph.source, richness[graph.target], graph.size)
+        richness = (richness + nearby) / (1 + np.diff(graph.first_edge))
+    return richness
 
 
 def _one_period(cycle: Ints) -> Ints:

@@ -73,10 +73,10 @@ class LongRun:
 
     def _with_detours(self, component: Component) -> Ints:
         """The cycle, repeated until one detour to the nodes of survival 1 costs little enough."""
-        cycle, missed = _in_reading_order(component.cycle), component.keepers.copy()
+        cycle, missed = component.cycle, component.keepers.copy()
         missed[cycle] = False
         if not missed.any():
-            return component.nodes[cycle]
+            return _in_reading_order(component.nodes[cycle])
         detour = component.nodes[tour(component.problem.graph, int(cycle[0]), missed)]
         cycle = component.nodes[cycle]
         visits, duration = cycle_visits(self.problem, np.concatenate([cycle, detour]))
@@ -89,7 +89,7 @@ class LongRun:
         if tolerance.at_least is not None and component.lower > tolerance.at_least:
             allowed = component.lower - tolerance.at_least
         if loss <= allowed * duration:
-            return np.concatenate([cycle, detour])
+            return _in_reading_order(np.concatenate([cycle, detour]))
         turn = cycle_visits(self.problem, cycle)[1]
         turns = min((loss / allowed - duration) / turn + 1, _LONGEST_CYCLE / len(cycle))
         return np.concatenate([np.tile(cycle, math.ceil(turns)), detour])

@@ -67,7 +67,7 @@ def test_edited_tables_are_rejected(proof, tmp_path, edit):
 
 def test_another_problems_certificate_is_rejected(proof, tmp_path):
     best, path = proof
-    other = rr_gym.load(best.problem, survival=0.95)
+    other = rr_gym.load(best.problem, survival=0.97)
     with pytest.raises(exact.Rejected, match="differ from this problem's"):
         exact.verify(other, path)
     claim, arrays = read_archive(path)

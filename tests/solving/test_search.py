@@ -57,8 +57,8 @@ def test_the_seed_decides_the_result_and_the_size_of_the_cache_does_not():
 
 
 def test_a_tour_meets_every_wanted_node():
-    problem = rr_gym.generators.town(30, seed=3)
-    wanted = np.arange(30) % 3 == 0
+    problem = rr_gym.generators.town(5, 6, seed=3)
+    wanted = np.arange(len(problem.nodes)) % 3 == 0
     cycle = tour(problem.graph, 1, wanted)
     assert cycle[0] == 1
     assert set(np.flatnonzero(wanted)) <= set(cycle)
