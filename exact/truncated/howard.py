@@ -122,7 +122,10 @@ class PolicyIteration:
 
 def proven_ratio(graph: StateGraph, weights: Floats, potential: Floats, budget: Budget) -> float:
     """A ratio that no cycle exceeds, whatever the potentials are, since they cancel round a cycle."""
-    arrays = (graph.first, graph.successor, graph.label, weights, np.ascontiguousarray(potential))
+    packed = np.empty(graph.states)
+    for begin, end in graph.parts(budget):
+        packed[begin:end] = potential[begin:end]
+    arrays = (graph.first, graph.successor, graph.label, weights, packed)
     return max(_steepest(*arrays, begin, end) for begin, end in graph.parts(budget))
 
 

@@ -9,7 +9,7 @@ from exact.truncated.slices import check_time
 from rr_gym.arrays import Floats, Ints
 from rr_gym.jit import kernel
 
-GAME_BYTES = 60  # per state, beyond a PolicyIteration's
+GAME_BYTES = 80  # per state, beyond a PolicyIteration's
 _EDGES_PER_SLICE = 500_000
 _UNSEEN = 0
 

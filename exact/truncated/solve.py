@@ -93,8 +93,9 @@ def _solve(problem: Problem, cap: int, budget: Budget, tables: bool) -> Truncati
 
 def _best_cycle(iteration: PolicyIteration, moves: Graph) -> tuple[float, Ints]:
     iteration.optimise()
-    state = int(np.argmax(iteration.ratio))
-    return float(iteration.ratio[state]), moves.source[iteration.lasso(state)[1] % len(moves.source)]
+    ratio, parts = iteration.ratio, iteration.graph.parts(iteration.budget)
+    state = max((begin + int(ratio[begin:end].argmax()) for begin, end in parts), key=ratio.item)
+    return float(ratio[state]), moves.source[iteration.lasso(state)[1] % len(moves.source)]
 
 
 def _state_on_a_cycle(moves: Graph, coding: Coding, node: int, budget: Budget) -> Ints:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from exact.budget import Budget
 from exact.truncated import solve_truncated
 from exact.truncated.caps import Caps
-from exact.truncated.howard import PolicyIteration, StateGraph, proven_ratio
+from exact.truncated.howard import PolicyIteration, StateGraph, Ties, proven_ratio
 from rr_gym import InputError, Problem
 from rr_gym.routes import cycle_value, names
 
@@ -192,3 +192,13 @@ def test_shorter_distances_change_only_the_number_of_states(seed, clip):
         clipped = solve_truncated(problem, 7, Budget())
     assert (clipped.pessimistic, clipped.upper) == pytest.approx((full.pessimistic, full.upper), rel=1e-11)
     assert clipped.states >= full.states
+
+
+def test_ties_widen_only_when_a_policy_recurs():
+    ties = Ties()
+    narrowest = ties.width
+    for number in range(50):
+        ties.note(np.array([number], np.uint32))
+    assert ties.width == narrowest
+    ties.note(np.array([40], np.uint32))
+    assert ties.width > narrowest
