@@ -24,10 +24,8 @@ def frequency_bounds(problem: Problem, group: Ints) -> tuple[Floats, Ints]:
     inside, groups = group[graph.source] == group[graph.target], int(group.max()) + 1
     quickest = np.full(graph.size, np.inf)
     np.minimum.at(quickest, graph.target[inside], graph.travel[inside])
-    ages, profiles = sampled.ages, problem.profiles[0]
-    levels = np.maximum.accumulate(
-        sampled.totals - ages * np.array([p.share(ages) for p in profiles]), axis=1
-    )
+    ages = sampled.ages
+    levels = np.maximum.accumulate(sampled.totals - ages * sampled.shares, axis=1)
     scale = problem.rates / quickest
 
     def last_within(worth: Floats) -> Ints:

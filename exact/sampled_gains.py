@@ -18,6 +18,7 @@ class SampledGains:
     ages: Ints  # (samples,) rising
     dense: int
     totals: Floats  # (profiles, samples)
+    shares: Floats  # (profiles, samples) what one more step adds to them
     profile_of: Ints  # (nodes,)
 
     @classmethod
@@ -27,4 +28,7 @@ class SampledGains:
         dense = min(samples // 2, max(4096, problem.graph.size))
         sparse = np.geomspace(dense, _OLDEST, min(samples // 2, 1024)).round().astype(np.int64)
         ages = np.union1d(np.arange(dense + 1), sparse)
-        return cls(ages, dense, np.array([profile.total(ages) for profile in profiles]), profile_of)
+        # One node of rate 1 for each profile, so that all are evaluated at once.
+        first = np.unique(profile_of, return_index=True)[1]
+        unit, each = problem.part(first, np.ones(len(first))), np.arange(len(first))[:, None]
+        return cls(ages, dense, unit.gains(each, ages), unit.gain_steps(each, ages), profile_of)

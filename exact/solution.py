@@ -128,7 +128,7 @@ class Solution:
         worth = "reward per step" if self.horizon is None else f"total over {self.horizon} steps"
         lines = {
             "problem": f"{self.problem.name}: {worth}",
-            "status": f"{self.status} after {self.seconds:.1f} s",
+            "status": f"{self.status} after {self.seconds:.1f} s{self._why_stopped()}",
             "lower": f"{self.lower:.10g}, "
             + ("guaranteed by the robot's strategy" if self.problem.adversary else "earned by the route"),
             "upper": f"{self.upper:.10g}, proven by {self.method}",
@@ -153,6 +153,13 @@ class Solution:
         return "\n".join(f"{key:<15}{text}" for key, text in lines.items())
 
     __str__ = summary
+
+    def _why_stopped(self) -> str:
+        if self.status != "limit":
+            return ""
+        if self.answer in ("yes", "no"):
+            return ", with the question decided"
+        return ": a larger K narrows the interval" if self.pessimistic is not None else ""
 
 
 class Interrupted(KeyboardInterrupt):

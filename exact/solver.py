@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from exact.ages.crew import Crew
@@ -139,9 +140,7 @@ def _dispatch(
         game = solve_game(problem, horizon, budget, tolerance, truncation)
         return game, {"pessimistic": game.pessimistic, "optimistic": game.optimistic} if truncation else {}
     if memory is not None:
-        from exact.paper.memory import best_with_memory
-
-        return best_with_memory(problem, memory, budget, tolerance), {}
+        return _with_memory(problem, memory, setting), {}
     if horizon is not None:
         finite = Finite(problem, horizon, destination, setting)
         finite.narrow()
@@ -164,6 +163,20 @@ def _dispatch(
 
         write_long_run(certificate, long_run, outcome)
     return outcome, values
+
+
+def _with_memory(problem: Problem, memory: int, setting: Setting) -> Outcome:
+    """Where the search cannot finish, the bound on all strategies bounds these too."""
+    from exact.paper.memory import best_with_memory
+
+    budget = setting.budget
+    found = best_with_memory(problem, memory, budget.part(0.8 * budget.seconds_left), setting.tolerance)
+    if setting.tolerance.met(found.lower, found.upper) or budget.spent:
+        return found
+    unbounded = LongRun(problem, replace(setting, tolerance=Tolerance()))
+    unbounded.narrow()
+    widest = unbounded.widest
+    return replace(found, upper=widest.upper, method=widest.method) if widest.upper < found.upper else found
 
 
 def _not_negative(key: str, value: float) -> float:

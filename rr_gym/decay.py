@@ -13,6 +13,21 @@ _SUMMED_TERMS = 256  # past this many terms the Euler-Maclaurin formula is exact
 
 
 @dataclass(frozen=True)
+class Survivals:
+    """`Survival` for an array of them at once, so that one for each node costs no more than one for all."""
+
+    survivals: Floats | np.float64
+
+    def share(self, steps: ArrayLike) -> Floats:
+        return np.power(self.survivals, np.asarray(steps, dtype=float))
+
+    def total(self, age: ArrayLike) -> Floats:
+        ages, lasts = np.asarray(age, dtype=float), self.survivals == 1
+        fading = -np.expm1(ages * np.log(self.survivals)) / (1 - self.survivals + lasts)
+        return fading + lasts * ages
+
+
+@dataclass(frozen=True)
 class Survival:
     """Γ(j) = survival^j."""
 
@@ -20,14 +35,11 @@ class Survival:
 
     def share(self, steps: ArrayLike) -> Floats:
         """Γ(steps)."""
-        return np.power(self.survival, np.asarray(steps, dtype=float))
+        return Survivals(np.float64(self.survival)).share(steps)
 
     def total(self, age: ArrayLike) -> Floats:
         """Γ(0) + ... + Γ(age - 1)."""
-        ages = np.asarray(age, dtype=float)
-        if self.survival == 1:
-            return ages
-        return -np.expm1(ages * math.log(self.survival)) / (1 - self.survival)
+        return Survivals(np.float64(self.survival)).total(age)
 
     @property
     def limit(self) -> float:

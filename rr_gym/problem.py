@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rr_gym.arrays import Bools, Floats, Ints, frozen
-from rr_gym.decay import Decay
+from rr_gym.decay import Decay, Survivals
 from rr_gym.edges import build_graph, listed
 from rr_gym.errors import InputError, brief, under, unknown, within
 from rr_gym.graph import FOREVER, Graph
@@ -138,6 +138,12 @@ class Problem:
         return tuple(seen), frozen(profile_of)
 
     @cached_property
+    def survivals(self) -> Floats:
+        """(nodes,) Each node's survival; NaN where it has another decay profile."""
+        profiles, profile_of = self.profiles
+        return frozen(np.array([getattr(profile, "survival", np.nan) for profile in profiles])[profile_of])
+
+    @cached_property
     def adversary_owns(self) -> Bools:
         """(nodes,) Whether the adversary picks the move there."""
         return frozen(np.isin(np.arange(self.graph.size), [self._index[node] for node in self.adversary]))
@@ -199,10 +205,15 @@ class Problem:
         places, steps = np.broadcast_arrays(np.asarray(indices), np.asarray(ages))
         if len(profiles) == 1:
             return self.rates[places] * getattr(profiles[0], method)(steps)
-        kinds, flat_steps = profile_of[places].ravel(), steps.ravel()
-        order = np.argsort(kinds, kind="stable")
-        result = np.empty(len(kinds))
-        for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else []:
+        kinds, flat_steps, survivals = (
+            profile_of[places].ravel(),
+            steps.ravel(),
+            self.survivals[places].ravel(),
+        )
+        result = getattr(Survivals(survivals), method)(flat_steps)
+        order = np.flatnonzero(np.isnan(survivals))
+        order = order[np.argsort(kinds[order], kind="stable")]
+        for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []:
             result[group] = getattr(profiles[kinds[group[0]]], method)(flat_steps[group])
         return self.rates[places] * result.reshape(places.shape)
 

@@ -1,5 +1,7 @@
 """Drives the age bound: from blurred ages to exact ones, and then to ever longer positions."""
 
+import math
+
 import numpy as np
 
 from exact.ages.checked import Checked
@@ -65,7 +67,7 @@ class AgeBound:
     def _begin(self, lower: float, budget: Budget) -> Programme | None:
         """The coarsest programme, whose rows fill about one vector, if there is time and memory for it."""
         problem, graph, seconds = self._problem, self._problem.graph, budget.seconds_left
-        pairs = max(np.count_nonzero(problem.rates) * len(graph.target), 1)
+        pairs = max(int(np.count_nonzero(problem.rates)) * len(graph.target), 1)
         entries = 2 * LANES * pairs
         if entries * _BYTES_PER_ENTRY > budget.memory:
             return None
@@ -109,14 +111,10 @@ class AgeBound:
                 Rows.of(self._problem.graph, programme.tails, programme.rows.stride // 2), budget
             )
         else:
-            growth = min(_GROWTH, (min(by_memory, by_time) - 1) / 2)
-            arcs = (
-                programme.worth_splitting(int(np.ceil(growth * len(programme.positions.node))))
-                if growth > 0.1
-                else []
-            )
-            if not len(arcs):
+            growth = float(np.clip((min(by_memory, by_time) - 1) / 2, 0, _GROWTH))
+            arcs = programme.worth_splitting(math.ceil(growth * len(programme.positions.node)))
+            if growth < 0.1 or not len(arcs):
                 return False
-            programme.split(np.asarray(arcs), budget)
+            programme.split(arcs, budget)
         self._ratios, self._estimates = [], []
         return True

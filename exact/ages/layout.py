@@ -15,6 +15,7 @@ programme is only a blurred copy of the true one, but is far smaller, and its pr
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,11 +84,15 @@ class Rows:
         row_start = starts(whole_vectors(young) + self.rest[:, positions.node])
         old_at = row_start[:, :-1] + whole_vectors(young)
         first, run_length = old_at - young, young[:, positions.tail] + 1
-        offsets = (first[:, positions.tail], first[:, positions.head] + self.shift[:, positions.edge])
+        whole, real = (partial(np.ascontiguousarray, dtype=kind) for kind in (np.int32, np.float32))
         return Layout(
-            *(np.ascontiguousarray(a, dtype=np.int32) for a in (old_at, row_start, *offsets, run_length)),
-            spill=np.ascontiguousarray(self.spill[:, positions.edge], dtype=np.float32),
-            overflow_pay=np.ascontiguousarray(self.overflow_pay[:, positions.edge] / unit, dtype=np.float32),
+            old_at=whole(old_at),
+            row_start=whole(row_start),
+            read_at=whole(first[:, positions.tail]),
+            write_at=whole(first[:, positions.head] + self.shift[:, positions.edge]),
+            run_length=whole(run_length),
+            spill=real(self.spill[:, positions.edge]),
+            overflow_pay=real(self.overflow_pay[:, positions.edge] / unit),
             table_start=starts(row_start[:, -1] + 2 * LANES),  # the last run may read one vector further
             flow_start=starts(whole_vectors(run_length).sum(axis=1)),
         )

@@ -66,7 +66,7 @@ class Programme:
                 mix,
                 ahead,
                 *share,
-                *_zeros((3, longest)),
+                _zeros((3, longest)),
                 own,
             )
             for share, own in zip(shares, sums, strict=True)
@@ -119,11 +119,11 @@ class Programme:
         now = self.now
         now.price[:], now.ratio[:] = old.price[:, parent_arc], old.ratio
         now.traffic[:] = old.traffic[parent_arc] * share
-        copies = (parent, parent_arc, share, coarse.stride // rows.stride)
+        finer = coarse.stride // rows.stride
         for table in range(len(rows.owners)):
             if not budget.spent:
                 young = (coarse.young[table, positions.node], rows.young[table, positions.node])
-                carry_over(before, old, self.layout, now, table, *young, *copies)
+                carry_over(before, old, self.layout, now, table, *young, parent, parent_arc, share, finer)
 
     def _lay_out(self, positions: Positions, rows: Rows, budget: Budget) -> None:
         self.positions, self.rows, self.layout = positions, rows, rows.layout(positions, self.unit)
@@ -167,13 +167,11 @@ class Programme:
 
         Equally good routes let the flows drift for nothing, so their distance counts for less.
         """
-        moved = Point(
-            *(
-                movement(*(a.ravel() for a in arrays))
-                for arrays in zip(self.now, self.anchor, self.step, strict=True)
-            )
+        flow, value, price, traffic, ratio = (
+            movement(now.ravel(), before.ravel(), step.ravel())
+            for now, before, step in zip(self.now, self.anchor, self.step, strict=True)
         )
-        primal, dual = moved.flow + moved.traffic, moved.value + moved.price + moved.ratio
+        primal, dual = flow + traffic, value + price + ratio
         if primal > 0 and dual > 0:
             self._balance *= float(np.clip(1.5 * (dual / primal) ** 0.5, 0.25, 4)) ** 0.5
 

@@ -55,14 +55,12 @@ def step_tables(
     ahead: Floats,  # (arcs,) from `step_traffic`
     begin: int,
     end: int,
-    inflow: Floats,  # (longest table,) scratch, zero before and after
-    spilt: Floats,
-    outflow: Floats,
+    scratch: Floats,  # (3, longest table) zero before and after
     price_sum: Floats,  # (arcs,) receives the sum of these tables' new prices
 ) -> None:
     """Update the flows, prices and values of the tables from `begin` up to `end`."""
     stay, take, pull = mix[0] + mix[1], mix[1], mix[2]
-    carried = np.empty_like(ahead)
+    inflow, spilt, outflow, carried = scratch[0], scratch[1], scratch[2], np.empty_like(ahead)
     price_sum[:] = 0
     for table in range(begin, end):
         _step_flows(layout, now, anchor, step, mix, table, inflow, spilt, outflow, carried)
@@ -192,7 +190,7 @@ def size_steps(
 @kernel(fastmath=True, error_model="numpy")
 def movement(now: Floats, before: Floats, step: Floats) -> float:
     """Σ (now - before)² / step, over the variables that have a step."""
-    squares = 0.0
+    squares = np.float64(0)
     for at in range(len(now)):
         squares += (now[at] - before[at]) ** 2 / step[at] if step[at] > 0 else np.float32(0)
-    return squares
+    return float(squares)

@@ -41,7 +41,9 @@ class Tables:
         sizes = np.abs(charges)
         at_start, at_end = tails.slope[lines].sum(), np.zeros(len(arcs.node))
         start = self.problem.start_index
-        for node, prices, seeds in zip(np.flatnonzero(tails.cap), self.prices, self.seeds, strict=True):
+        for node, prices, seeds in zip(
+            np.flatnonzero(tails.cap).tolist(), self.prices, self.seeds, strict=True
+        ):
             if budget.spent:
                 return None
             payments = tails.payments(self.problem, node)

@@ -79,7 +79,7 @@ def long_run_upper(problem: Problem, group: Ints, touch: Ints, parts: Mapping[in
     np.maximum.at(steepest, group[graph.source[edges]], level[graph.target[edges]] / graph.travel[edges])
     bounds = (np.bincount(group, slope, graph.size) + steepest) * (1 + _SUM_ROUNDING)
     # Where nothing ever fades, a node adds at most its rate, and the parts leave it out.
-    keeps = np.array([getattr(decay, "survival", None) == 1 for decay in problem.decays])
+    keeps = problem.survivals == 1
     for label, arrays in parts.items():
         part = _Part(problem, group == label, arrays, np.where(keeps, 0.0, 1.0))
         charges = part.state_charges() if "idle" in arrays else part.age_charges()[0]
@@ -89,13 +89,15 @@ def long_run_upper(problem: Problem, group: Ints, touch: Ints, parts: Mapping[in
     return float(bounds.max())
 
 
-def finite_upper(problem: Problem, horizon: int, arrays: Arrays) -> float:
+def finite_upper(problem: Problem, horizon: int, destination: str | None, arrays: Arrays) -> float:
     part = _Part(problem, _reachable(problem), arrays, np.ones(problem.graph.size))
     start = int(np.searchsorted(part.members, problem.start_index))
+    if "idle" in arrays:
+        return part.best_total(start, horizon, destination)
     require(part.node[start] == start, "the start has no position of its own")
     charges, at_start, at_end = part.age_charges(start)
-    ends = at_start + part.potential[start] + (at_end - part.potential).max()
-    ends += _SUM_ROUNDING * np.abs(part.potential).max()
+    potential = arrays["potential"]
+    ends = at_start + potential[start] + (at_end - potential).max() + _SUM_ROUNDING * np.abs(potential).max()
     return float(problem.rates[problem.start_index] + ends + horizon * part.ratio(charges)) * (
         1 + _SUM_ROUNDING
     )
@@ -107,7 +109,7 @@ class _Part:
     def __init__(self, problem: Problem, member: Bools, arrays: Arrays, counts: Floats) -> None:
         self.problem, self.arrays, self.members = problem, arrays, np.flatnonzero(member)
         self.counts = counts[self.members]  # 0 for a node that is bounded apart
-        self.node, self.head, self.potential = arrays["node"], arrays["head"], arrays["potential"]
+        self.node, self.head = arrays["node"], arrays["head"]
         graph, size = problem.graph, len(self.members)
         edges = np.flatnonzero(member[graph.source] & member[graph.target])
         source, target = (np.searchsorted(self.members, ends[edges]) for ends in (graph.source, graph.target))
@@ -121,19 +123,54 @@ class _Part:
 
     def ratio(self, charges: Floats) -> float:
         """No cycle's charges per step exceed this, since the potentials cancel round it."""
-        there, here = self.potential[self.head], self.potential[self.tail]
+        there, here = self.arrays["potential"][self.head], self.arrays["potential"][self.tail]
         rise = charges + there - here + _TERM_ROUNDING * (np.abs(charges) + np.abs(there) + np.abs(here))
         return float((rise / self.travel).max(initial=0))
 
-    def state_charges(self) -> Floats:
-        """The optimistic weights of G_K. A state may overstate an idle time, but never understate it."""
-        problem, idle, cap = self.problem, self.arrays["idle"], int(self.arrays["cap"])
-        require(cap >= 1 and idle.min() >= 0, "an idle time is negative")
-        for place in np.flatnonzero(problem.rates[self.members] * self.counts):
+    def _idle_before_arrival(self) -> tuple[Ints, int]:
+        """Per arc, and the cap. A state may overstate an idle time, but never understate it."""
+        idle, cap = self.arrays["idle"], int(self.arrays["cap"])
+        require(1 <= cap < 2**40 and idle.min() >= 0, "an idle time or the cap is out of range")
+        for place in np.flatnonzero(self.problem.rates[self.members] * self.counts):
             column = idle[:, place].astype(np.int64)
             honest = column[self.head] >= np.minimum(column[self.tail] + self.travel, cap)
             require(honest | (self.arrival == place), "a state understates how long a node has been idle")
-        before, arrival = idle[self.tail, self.arrival], self.members[self.arrival]
+        return idle[self.tail, self.arrival].astype(np.int64), cap
+
+    def best_total(self, start: int, horizon: int, destination: str | None) -> float:
+        """Dynamic programming backwards on G_K from state 0. An old visit at time t is paid gain(t + 1)."""
+        problem, (before, cap) = self.problem, self._idle_before_arrival()
+        fresh = np.arange(len(self.members)) == start
+        require(
+            self.node[0] == start and np.all(fresh | (self.arrays["idle"][0] >= 1)), "the start is missing"
+        )
+        young = np.where(
+            before < cap, problem.gains(self.members[self.arrival], before + self.travel), np.inf
+        )
+        may_stop = np.zeros(len(self.node), np.int64)  # with less time left than this
+        if destination is None:
+            np.maximum.at(may_stop, self.tail, self.travel)
+            may_stop = np.maximum(may_stop, 1)
+        else:
+            may_stop[self.members[self.node] == problem.index(destination)] = horizon + 1
+        kept = min(horizon, int(self.travel.max())) + 1
+        require(kept * len(self.node) < _LARGEST_TABLE, "the states are too many")
+        to_come, haul = np.zeros((kept, len(self.node))), np.zeros((kept, len(self.members)))
+        for left in range(horizon + 1):  # row left % kept holds that moment
+            then, best = (left - self.travel) % kept, np.where(left < may_stop, 0.0, -np.inf)
+            worth = np.minimum(young, haul[then, self.arrival]) + to_come[then, self.head]
+            np.maximum.at(best, self.tail, np.where(self.travel <= left, worth, -np.inf))
+            to_come[left % kept], haul[left % kept] = best, problem.gains(self.members, horizon - left + 1)
+        total = problem.rates[problem.start_index] + to_come[horizon % kept, 0]
+        return float(total) * (1 + _SUM_ROUNDING + horizon * 2.0**-52)
+
+    def state_charges(self) -> Floats:
+        """The optimistic weights of G_K."""
+        problem, (before, cap), arrival = (
+            self.problem,
+            self._idle_before_arrival(),
+            self.members[self.arrival],
+        )
         age = np.where(before >= cap, cap + 1, before + self.travel)
         limit, capped = problem.gain_limits[arrival], np.minimum(age, cap)
         slope = np.where(

@@ -58,7 +58,7 @@ def _derive(problem: Problem, claim: "Claim", arrays: checker.Arrays) -> Verifie
         with np.errstate(over="raise", invalid="raise"):
             if claim.horizon is not None:
                 lower = checker.finite_lower(problem, claim.walk, claim.horizon, claim.destination)
-                upper = checker.finite_upper(problem, claim.horizon, arrays)
+                upper = checker.finite_upper(problem, claim.horizon, claim.destination, arrays)
                 return Verified(lower, upper, Walk(claim.walk), claim.horizon, claim.destination)
             parts: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
             for name, array in arrays.items():

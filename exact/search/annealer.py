@@ -21,8 +21,12 @@ class Annealer:
         rows = int(np.clip(min(_CACHE_BYTES, memory // 8) // (8 * graph.size), 1, graph.size))
         self._graph, self._horizon = graph, CLOSED if horizon is None else horizon
         self._roads = Roads(
-            *(a.copy() for a in (graph.first_edge, graph.target, graph.travel)),
-            *(a.copy() for a in (back.first_edge, back.target, back.travel)),
+            graph.first_edge,
+            graph.target,
+            graph.travel,
+            back.first_edge,
+            back.target,
+            back.travel,
             time_to=np.empty((rows, graph.size), np.int64),
             goal_of_row=np.full(rows, -1),
             radius=np.zeros(rows, np.int64),

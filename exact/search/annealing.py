@@ -276,7 +276,11 @@ def anneal(
         counters[1] += 40 + lengths[0]
         cut = _below(counters, lengths[0] - closed)
         first = cut if closed else 0
-        length = _propose(roads, walk, first, cut, first + lengths[0] - 1, new)
+        if closed or _below(counters, 16):
+            length = _propose(roads, walk, first, cut, first + lengths[0] - 1, new)
+        else:  # end elsewhere, which no change in the middle can bring about
+            length = lengths[0] - _span(counters, lengths[0] - 1)
+            _copy(walk, 0, new, 0, length)
         if not closed and length != FAILED:
             length = _fit_horizon(roads, new, length, horizon)
         if length <= closed or length < min(lengths[0], lengths[2]):

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from exact.ages.bound import AgeBound
-from exact.ages.checked import Checked
 from exact.budget import Budget, now
+from exact.certificates.parts import MOST_STATE_BYTES, Part, age_part, state_part
 from exact.search.cycles import CycleSearch
 from exact.search.tours import tour
 from exact.solving.turns import Setting, Turns, Work
@@ -16,16 +16,9 @@ from exact.truncated.caps import Caps
 from exact.truncated.states import MAX_CAP
 from rr_gym import Problem
 from rr_gym.arrays import Bools, Ints
-from rr_gym.decay import Survival
 from rr_gym.routes import cycle_value
 
 _SMALL_GRAPH = 20_000  # states; G_K has the first turns until it is this large
-
-
-def keeps_everything(problem: Problem) -> Bools:
-    """(nodes,) Where there is a rate and survival is 1."""
-    profiles, profile_of = problem.profiles
-    return np.array([profile == Survival(1.0) for profile in profiles])[profile_of] & (problem.rates > 0)
 
 
 class Component:
@@ -37,8 +30,8 @@ class Component:
     def __init__(self, whole: Problem, nodes: Ints, upper: float, setting: Setting) -> None:
         self.nodes, self.upper, self.method = nodes, upper, "visit frequencies"
         self.lower = -np.inf
-        self.cycle = np.zeros(0, np.int64)
-        self.proof: Checked | tuple[int, Truncation] | None = None
+        self.cycle: Ints = np.zeros(0, np.int64)
+        self.proof: Part = {}  # empty while the bound is that from visit frequencies
         self._whole, self._setting = whole, setting
         self._turns, self._caps = Turns(), Caps(MAX_CAP)
         self._states, self._truncation_seconds, self._truncated_upper = 0, 0.0, np.inf
@@ -47,7 +40,7 @@ class Component:
 
     @cached_property
     def keepers(self) -> Bools:
-        return keeps_everything(self._whole)[self.nodes]
+        return (self._whole.survivals[self.nodes] == 1) & (self._whole.rates[self.nodes] > 0)
 
     @cached_property
     def kept(self) -> float:
@@ -78,12 +71,14 @@ class Component:
 
     def truncate(self, cap: int, budget: Budget) -> Truncation | None:
         """Solve G_K, and keep what it adds to either end."""
+        if self._setting.keep_proof:
+            budget = replace(budget, memory=min(budget.memory, MOST_STATE_BYTES))
         found = solve_truncated(self.problem, cap, budget, tables=self._setting.keep_proof)
         if found is not None:
             for cycle in found.cycles:
                 self.offer(cycle)
             self._truncated_upper = min(self._truncated_upper, self.kept + found.upper)
-            self._bound(found.upper, f"the truncated graph with K = {cap}", (cap, found))
+            self._bound(found.upper, f"the truncated graph with K = {cap}", state_part(cap, found))
         return found
 
     def _shares(self) -> dict[Work, float]:
@@ -117,7 +112,9 @@ class Component:
     def _tighten_ages(self, budget: Budget) -> None:
         checked = self._ages.step(self.lower - self.kept, replace(budget, memory=budget.memory * 2 // 3))
         if checked is not None:
-            self._bound(checked.long_run(), "the per-node age bound", checked)
+            self._bound(
+                checked.long_run(), "the per-node age bound", age_part(checked.tables, checked.potential)
+            )
 
     def _raise_cap(self, budget: Budget) -> None:
         # The next graph takes several times as long as the last; one that cannot finish is wasted.
@@ -133,8 +130,7 @@ class Component:
             self._states, self._truncation_seconds = found.states, now() - began
             self._caps.solved(found.states)
 
-    def _bound(self, upper: float, method: str, proof: Checked | tuple[int, Truncation]) -> None:
+    def _bound(self, upper: float, method: str, proof: Part) -> None:
         upper = (self.kept + upper) * (1 + 2.0**-46)
         if upper < self.upper:
-            self.upper, self.method = upper, method
-            self.proof = proof if self._setting.keep_proof else None
+            self.upper, self.method, self.proof = upper, method, proof

@@ -1,5 +1,6 @@
 """A finite horizon for one player: the dynamic programme, and the age tables where it cannot finish."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,29 +10,29 @@ from exact.ages.bound import AgeBound
 from exact.ages.checked import Checked
 from exact.ages.tables import Tables
 from exact.budget import Budget
+from exact.certificates.parts import Part, age_part, finite_state_parts
 from exact.frequency import frequency_bounds
 from exact.paper.finite import best_walk
 from exact.search.walks import WalkSearch
 from exact.solving.turns import Progress, Setting, Turns, Work
 from rr_gym import Problem, Walk
-from rr_gym.arrays import Floats
 
 
 class Finite:
-    """`proof` is the best that tables prove, which a certificate can hold: (upper, tables, potentials)."""
+    """`proven` is the best bound that a certificate can hold, and `proof` its arrays."""
 
     def __init__(self, problem: Problem, horizon: int, destination: str | None, setting: Setting) -> None:
         self.problem, self.horizon, self.destination, self._setting = problem, horizon, destination, setting
         self._progress = Progress()
-        self.proof: tuple[float, Tables, Floats] | None = None
+        self.proven = math.inf
+        self.proof: Part = {}
         first_try = setting.budget.part(min(setting.budget.seconds_left / 8, 2.0))
         self.outcome = best_walk(problem, horizon, first_try, setting.tolerance, destination)
 
     def narrow(self) -> None:
         budget, programme_upper = self._setting.budget, self.outcome.upper
         if self._setting.keep_proof:
-            _, touch = frequency_bounds(self._reachable, np.zeros(self._reachable.graph.size, np.int64))
-            self._bound(Checked.of(Tables.none(self._reachable, touch), Budget()))
+            self._begin_proof(budget.part(budget.seconds_left / 4))
         self._use_tables(budget.part(budget.seconds_left / 5))
         # The rest goes to the dynamic programme if its first try was anywhere near the tables.
         if programme_upper - self.outcome.lower > 4 * (self.outcome.upper - self.outcome.lower):
@@ -41,7 +42,9 @@ class Finite:
             walk, tolerance = self.outcome.route, self._setting.tolerance
             assert isinstance(walk, Walk)
             found = best_walk(self.problem, self.horizon, budget, tolerance, self.destination, walk)
-            self._keep(found.lower, found.route, found.upper, found.method)
+            self.outcome = replace(
+                min(found, self.outcome, key=lambda one: one.upper), lower=found.lower, route=found.route
+            )
             self._use_tables(budget)
 
     @cached_property
@@ -60,13 +63,23 @@ class Finite:
     def _met(self, upper: float) -> bool:
         return self._setting.tolerance.met(self.outcome.lower, upper)
 
+    def _begin_proof(self, stretch: Budget) -> None:
+        """Lines alone always give a certificate, and G_K gives an exact one if the problem is small."""
+        problem = self._reachable
+        _, touch = frequency_bounds(problem, np.zeros(problem.graph.size, np.int64))
+        self._bound(Checked.of(Tables.none(problem, touch), Budget()), "visit frequencies")
+        for upper, part in finite_state_parts(problem, self.horizon, self.destination, stretch):
+            self._prove(upper, f"the truncated graph with K = {part['cap']}", part)
+            if self._met(upper):
+                return
+
     def _use_tables(self, stretch: Budget) -> None:
         turns = Turns()
         while not stretch.spent:
             shares: dict[Work, float] = {}
             if not self._met(self.outcome.upper) and self.destination is None:
                 shares[self._search_on] = 0.5
-            proven = self.proof[0] if self._setting.keep_proof and self.proof else self.outcome.upper
+            proven = self.proven if self._setting.keep_proof else self.outcome.upper
             if not self._met(proven) and not self._ages.exhausted:
                 shares[self._tighten_ages] = 1.0
             if not shares:
@@ -76,22 +89,22 @@ class Finite:
     def _search_on(self, stretch: Budget) -> None:
         assert isinstance(self.outcome.route, Walk)
         walk = self._search.round(self.outcome.route, stretch)
-        self._keep(walk.value(self.problem), walk, np.inf, "")
+        if (value := walk.value(self.problem)) > self.outcome.lower:
+            self.outcome = replace(self.outcome, lower=value, route=walk)
+        self._progress(self.outcome.lower, self.outcome.upper)
 
     def _tighten_ages(self, stretch: Budget) -> None:
         # It plans for the whole time limit, because later stretches go on from here.
         self._bound(self._ages.step(self.outcome.lower / (self.horizon + 1), self._setting.budget))
 
-    def _bound(self, checked: Checked | None) -> None:
+    def _bound(self, checked: Checked | None, method: str = "the per-node age bound") -> None:
         if checked is not None:
             upper, potential = checked.finite(self.horizon)
-            if self.proof is None or upper < self.proof[0]:
-                self.proof = upper, checked.tables, potential
-            self._keep(-np.inf, self.outcome.route, upper, "the per-node age bound")
+            self._prove(upper, method, age_part(checked.tables, potential))
 
-    def _keep(self, lower: float, route: object, upper: float, method: str) -> None:
-        if lower > self.outcome.lower and isinstance(route, Walk):
-            self.outcome = replace(self.outcome, lower=lower, route=route)
+    def _prove(self, upper: float, method: str, proof: Part) -> None:
+        if upper < self.proven:
+            self.proven, self.proof = upper, proof
         if upper < self.outcome.upper:
             self.outcome = replace(self.outcome, upper=upper, method=method)
         self._progress(self.outcome.lower, self.outcome.upper)

@@ -33,8 +33,8 @@ class LongRun:
         return max(self.components, key=lambda component: component.lower)
 
     @property
-    def upper(self) -> float:
-        return max(component.upper for component in self.components)
+    def widest(self) -> Component:
+        return max(self.components, key=lambda component: component.upper)
 
     def narrow(self) -> None:
         """Work on the components that might beat the best route, until none is left or time is up."""
@@ -49,7 +49,7 @@ class LongRun:
             leading = sorted(rivals, key=lambda rival: -rival.upper)[:4]
             share = replace(budget, memory=budget.memory // min(len(rivals), 4))
             turns.take({rival.work: len(rival.nodes) for rival in leading}, share)
-            progress(self.best.lower, self.upper)
+            progress(self.best.lower, self.widest.upper)
 
     def truncate(self, cap: int) -> None:
         """Use G_K for this one K, in every component."""
@@ -61,8 +61,7 @@ class LongRun:
         best = self.best
         best.ensure_cycle()
         route = Route.to_cycle(self.problem, names(self.problem, self._with_detours(best)))
-        widest = max(self.components, key=lambda component: component.upper)
-        return Outcome(route.value(self.problem), widest.upper, route, widest.method)
+        return Outcome(route.value(self.problem), self.widest.upper, route, self.widest.method)
 
     def _close_enough(self, best: Component, upper: float) -> bool:
         """Where detours will cost something, half of the tolerance is left for them."""
@@ -82,8 +81,8 @@ class LongRun:
         visits, duration = cycle_visits(self.problem, np.concatenate([cycle, detour]))
         # More turns only age the detour's nodes further, so the loss never grows.
         loss = component.lower * duration - visits.total(self.problem)
-        tolerance, gap = self._setting.tolerance, self.upper - component.lower
-        allowed = tolerance.width(self.upper) - gap
+        tolerance, gap = self._setting.tolerance, self.widest.upper - component.lower
+        allowed = tolerance.width(self.widest.upper) - gap
         if allowed <= 0:
             allowed = gap / 100
         if tolerance.at_least is not None and component.lower > tolerance.at_least:

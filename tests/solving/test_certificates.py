@@ -17,8 +17,9 @@ from exact.certificates.archive import read_archive, write_archive
 STORED = Path(__file__).parents[1] / "stored"
 QUESTIONS = {
     "states": ("two-loops", {}),
+    "finite states": ("two-loops", {"horizon": 40}),
     "ages": ("office-40", {"gap": 0.03, "time_limit": 120}),
-    "finite": ("office-40", {"horizon": 300, "gap": 0.1, "time_limit": 120}),
+    "finite": ("office-40", {"horizon": 300, "gap": 0.1, "time_limit": 20}),
 }
 
 
@@ -28,7 +29,7 @@ def proof(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("proof") / "proof.cert"
     best = exact.solve(name, certificate=path, **options)
     assert any(
-        key.endswith("idle" if request.param == "states" else "prices") for key in read_archive(path)[1]
+        key.endswith("idle" if "states" in request.param else "prices") for key in read_archive(path)[1]
     )
     return best, path
 
@@ -82,7 +83,7 @@ def test_no_edit_makes_the_checker_accept_a_false_bound(tmp_path_factory, seed, 
     spec, path = brute.random_spec(seed), tmp_path_factory.getbasetemp() / "random.cert"
     problem, rng = rr_gym.Problem(**spec), np.random.default_rng(seed)
     optimum = optima.long_run(spec) if horizon is None else brute.best_total(spec, horizon)
-    best = exact.solve(problem, horizon=horizon, gap=0.01, time_limit=0.05, certificate=path, threads=1)
+    best = exact.solve(problem, horizon=horizon, gap=0.01, time_limit=0.01, certificate=path, threads=1)
     assert exact.verify(problem, path).lower == pytest.approx(best.lower)
     claim, arrays = read_archive(path)
     for key, array in arrays.items():
@@ -103,14 +104,12 @@ def test_splitting_a_component_into_groups_is_rejected(tmp_path):
         exact.verify("two-loops", tmp_path / "proof")
 
 
-@pytest.mark.parametrize(
-    "options", [{"truncation": 5}, {"horizon": 5, "destination": "c", "time_limit": 0.2}]
-)
+@pytest.mark.parametrize("options", [{"truncation": 5}, {"horizon": 5, "destination": "c"}])
 def test_other_questions_get_certificates(tmp_path, options):
     best = exact.solve("two-loops", certificate=tmp_path / "proof", **options)
     found = exact.verify("two-loops", tmp_path / "proof")
     assert found.lower == pytest.approx(best.lower)
-    assert found.upper >= best.upper * (1 - 1e-9)
+    assert found.upper == pytest.approx(best.upper)
 
 
 def test_files_that_are_no_certificates(tmp_path):
@@ -132,3 +131,26 @@ def test_the_checker_imports_nothing_from_the_solvers():
     modules |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     assert "numpy" in modules
     assert not [module for module in modules if module.startswith(("exact", "numba", "scipy"))]
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**6), st.integers(0, 7))
+def test_a_small_problems_finite_certificate_proves_the_optimum(tmp_path_factory, seed, horizon):
+    spec, path = brute.random_spec(seed), tmp_path_factory.getbasetemp() / "finite.cert"
+    exact.solve(rr_gym.Problem(**spec), horizon=horizon, gap=0, time_limit=600, certificate=path)
+    found = exact.verify(rr_gym.Problem(**spec), path)
+    assert (found.lower, found.upper) == pytest.approx((brute.best_total(spec, horizon),) * 2, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "lower", "upper"),
+    [
+        ("states", 4.7079979625, 5.8421075838),
+        ("finite-states", 41.3119801303, 41.3119801304),
+        ("ages", 4.7079979625, 4.7246132018),
+        ("finite-ages", 1037.2034496429, 1059.9123969038),
+    ],
+)
+def test_format_1_still_verifies(name, lower, upper):
+    found = exact.verify(STORED / "certified.yaml", STORED / f"certificate-format-1-{name}.zip")
+    assert (found.lower, found.upper) == pytest.approx((lower, upper), rel=1e-9)
