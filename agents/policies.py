@@ -6,7 +6,7 @@ from pathlib import Path
 
 import rr_gym
 from agents.agent import Agent, Learner
-from agents.registry import AGENTS, agent_class, agent_path
+from agents.registry import AGENTS, agent_class, agent_path, allow_imports
 from agents.training.run import RECORD, load_run, task_name
 from rr_gym import InputError, Policy, Problem
 
@@ -31,6 +31,7 @@ def policy(
                 logging.getLogger("rr_gym").info("using the agent %s; for the run, give ./%s", source, source)
             return _untrained(kind, problem, horizon)
     elif isinstance(source, str) and folder.name == source and not os.path.exists(source):  # noqa: PTH110
+        allow_imports(source)
         return _untrained(agent_class(source), problem, horizon)
     run = load_run(folder)
     if run.record.horizon != horizon:

@@ -57,8 +57,12 @@ def named(name: str) -> object:
     return found
 
 
-def allow_imports_from(folder: Path) -> None:
-    """Let import paths name the modules in a folder. It comes last, so it hides nothing installed."""
-    if (entry := str(folder.resolve())) not in sys.path:
-        sys.path.append(entry)
-        importlib.invalidate_caches()
+def allow_imports(name: str, *folders: Path) -> None:
+    """Let an import path that a user typed name a module in `folders` or the current one.
+
+    They come last, so they hide nothing installed. A path read from a run folder never gets this.
+    """
+    for folder in (*folders, Path()) if ":" in name else ():
+        if (entry := str(folder.resolve())) not in sys.path:
+            sys.path.append(entry)
+            importlib.invalidate_caches()

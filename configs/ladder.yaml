@@ -2,8 +2,8 @@
 # Every agent on every built-in, with little training: the learners get further with more.
 problems: [two-loops, ring-8, star-13, grid-25, office-40, town-64, grid-100, office-120, town-196]
 seeds: 1
-solve_time_limit: 15
-gap: 0.002
+solve_time_limit: 30
+gap: 0.005
 agents:
   - random
   - greedy

@@ -7,6 +7,7 @@ import typer
 
 from rr_cli import options, training_options
 from rr_cli.output import print_json, print_text
+from rr_gym import InputError
 
 
 def command(
@@ -40,15 +41,14 @@ def command(
     """Train an agent, keep it in a run folder, and score it against the proven optimum."""
     import agents
     import exact
-    from agents.registry import agent_class, allow_imports_from
+    from agents.registry import agent_class, allow_imports
     from agents.settings import read_settings
-    from agents.studies.plan import DEFAULT_SOLVE_SECONDS
-    from agents.training.progress import Limits
 
     problem = options.load_problem(source, survival, rate, nodes, start, step_length)
-    solve_seconds = Limits.checked(None, solve_time_limit, DEFAULT_SOLVE_SECONDS).seconds
-    if ":" in agent:
-        allow_imports_from(Path())
+    solve_seconds = 10.0 if solve_time_limit is None else solve_time_limit
+    if not solve_seconds > 0:  # found before training, not after it
+        raise InputError(f"--solve-time-limit must be above 0, not {solve_seconds:g}")
+    allow_imports(agent)
     kind = agent_class(agent)
     run = agents.train(
         problem,
@@ -61,7 +61,6 @@ def command(
         settings=read_settings(kind, config, changes or ()),
         tensorboard=tensorboard,
     )
-    assert solve_seconds is not None
     result = exact.score(problem, run.policy(problem), horizon=horizon, seed=seed, time_limit=solve_seconds)
     if as_json:
         print_json(result.as_dict() | {"steps": run.record.steps, "seconds": run.record.seconds})

@@ -43,7 +43,7 @@ class Lookahead(Agent):
 
 
 def _affordable_depth(graph: Graph, most_walks: int, deepest: int) -> int:
-    walks = np.ones(graph.size)
+    walks: np.ndarray = np.ones(graph.size)
     for depth in range(deepest):
         walks = np.bincount(graph.source, walks[graph.target], graph.size)
         if walks.max() > most_walks:
@@ -53,21 +53,21 @@ def _affordable_depth(graph: Graph, most_walks: int, deepest: int) -> int:
 
 class _BestWalk(Policy):
     def __init__(self, problem: Problem, depth: int) -> None:
-        graph = problem.graph
-        self._graph = (graph.first_edge, graph.target, graph.travel, graph.edge_endurance)
-        self._gains = GainTable.of(problem)
+        graph, gains = problem.graph, GainTable.of(problem)
+        roads = (graph.first_edge, graph.target, graph.travel, graph.edge_endurance)
+        self._arrays = (*roads, gains.rates, gains.profile, gains.totals)
+        self._cap = gains.cap
         self._depth = depth
 
     def act(self, robot: Robot) -> int:
         edges = robot.legal_edges()
         if len(edges) == 1:
             return 0
-        endless = robot.horizon is None
-        place = (robot.node, -robot.idle, robot.time_left, endless)
-        return edges.index(_best_first_edge(*self._graph, *self._gains, *place, self._depth))
+        place = (robot.node, -robot.idle, robot.time_left, robot.horizon is None)
+        return edges.index(_best_first_edge(*self._arrays, *place, self._depth))
 
     def state(self, robot: Robot) -> Hashable:
-        return np.minimum(robot.idle, self._gains.cap).astype(np.uint16).tobytes()
+        return np.minimum(robot.idle, self._cap).astype(np.uint16).tobytes()
 
 
 @kernel()

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _EPISODE_MOVES = 256
 _ATTEMPT_MOVES_PER_NODE = 25_000
 _ATTEMPT_GROWTH = 1.5
-_MOST_REPLAY_BYTES = 2**30
+_MOST_BUFFER_BYTES = 2**30
 _ATTEMPT = "attempt"
 
 
@@ -30,7 +30,7 @@ class FlatLearner(SB3Learner):
 
     A network settles on one part of the map early and seldom leaves it, so a long budget goes to
     several attempts from fresh weights, each half as long again as the last; the run keeps the best.
-    The schedules span one attempt, or the rest of the budget if that is less.
+    The schedules span one attempt, which takes the rest of the budget if two would not fit in it.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {
@@ -72,6 +72,11 @@ class FlatLearner(SB3Learner):
         from rr_gym.sb3 import make_sb3_env
 
         settings, options = self.settings, environment.options(self, _EPISODE_MOVES)
+        rollout = 4 * settings["n_envs"] * settings["n_steps"] * self._observer.space.shape[0]
+        if rollout > _MOST_BUFFER_BYTES:
+            raise InputError(
+                f"{self.problem.name}: a rollout would take {rollout / 2**30:.1f} GB; lower n_envs or n_steps"
+            )
         env = make_sb3_env(self.problem, settings["n_envs"], age_cap=settings["age_cap"], **options)
         network = {
             "net_arch": settings["net_arch"],
@@ -131,7 +136,8 @@ class FlatLearner(SB3Learner):
                 _ATTEMPT_MOVES_PER_NODE * max(self.problem.graph.size, 10) * environment.mean_travel(self)
             )
         own = (training.steps - steps) / (length * _ATTEMPT_GROWTH**number) if length else 0.0
-        return min(max(own, (training.progress - began) / (1 - began)), 1.0)
+        rest = max(training.progress - began, 0.0) / (1 - began)
+        return min(own if own >= 2 * rest else rest, 1.0)
 
 
 class PPO(FlatLearner):
@@ -225,7 +231,7 @@ class DQN(FlatLearner):
     def _algorithm(self, env: Any, **options: Any) -> "BaseAlgorithm":
         import stable_baselines3
 
-        size = min(self.settings["buffer_size"], _MOST_REPLAY_BYTES // (8 * env.observation_space.shape[0]))
+        size = min(self.settings["buffer_size"], _MOST_BUFFER_BYTES // (8 * env.observation_space.shape[0]))
         return stable_baselines3.DQN("MlpPolicy", env, buffer_size=size, **options)
 
     def _layers(self) -> list[str]:

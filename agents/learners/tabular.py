@@ -120,7 +120,7 @@ class DifferentialQ(Learner):
 
 
 class _TablePolicy(Policy):
-    """Takes the best action, or in a state that training never met, goes to the oldest neighbour."""
+    """Takes the best action, or in a state that training never met, the first."""
 
     def __init__(self, observer: Observer, keys: Keys, values: np.ndarray) -> None:
         order = np.argsort(keys)
@@ -129,14 +129,11 @@ class _TablePolicy(Policy):
         self._keys, self._actions = keys[order], values.argmax(axis=1)[order]
 
     def act(self, robot: Robot) -> int:
-        edges = robot.legal_edges()
-        if len(edges) == 1:
+        if len(robot.legal_edges()) == 1:
             return 0
         key = self._observer.observe(robot).view(np.uint64) @ self._factors
         place = self._keys.searchsorted(key)
-        if place < len(self._keys) and self._keys[place] == key:
-            return int(self._actions[place])
-        return int(np.minimum(robot.idle[robot.problem.graph.target[edges]], self._observer.age_cap).argmax())
+        return int(self._actions[place]) if place < len(self._keys) and self._keys[place] == key else 0
 
     def state(self, robot: Robot) -> Hashable:
         return self._observer.capped_state(robot)

@@ -8,7 +8,7 @@ from typing import Any
 import rr_gym
 from agents.agent import Agent, Learner
 from agents.policies import needs_training
-from agents.registry import AGENTS, agent_class, agent_path, allow_imports_from, named
+from agents.registry import AGENTS, agent_class, agent_path, allow_imports, named
 from agents.settings import typed_settings
 from agents.studies.config import AgentEntry, Effort, ProblemEntry, StudyConfig
 from agents.studies.identity import folder_name, weights_digest
@@ -143,9 +143,7 @@ def _entrant(entry: AgentEntry, levels: list[Effort], base: Path | None, tasks: 
     """`levels` are in order of precedence. `base` is the folder of the config file, if it came from one."""
     thing = entry.agent
     if isinstance(thing, str):
-        if ":" in thing:
-            for folder in filter(None, (base, Path())):
-                allow_imports_from(folder)
+        allow_imports(thing, base or Path())
         thing = named(thing)
     name = entry.name or (entry.agent if isinstance(entry.agent, str) else _own_name(thing))
     seeds = tuple(next((level.seeds for level in levels if level.seeds), DEFAULT_SEEDS))

@@ -88,8 +88,11 @@ class Run:
     def policy(self, problem: Problem | None = None) -> Policy:
         """The best policy that training met. A `problem` that it does not fit is refused."""
         problem, record = problem or self.problem, self.record
-        with blaming(self.folder / RECORD):
+        try:
             kind = self._agent or agent_class(record.agent)
+        except InputError as error:
+            hint = "; its module must be installed or on PYTHONPATH" if ":" in record.agent else ""
+            raise InputError(f"{self.folder / RECORD}: {error}{hint}") from error
         fits_any = not issubclass(kind, Learner) or kind.pretrained
         if problem.fingerprint != record.fingerprint and not fits_any:
             raise InputError(

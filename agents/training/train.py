@@ -65,7 +65,10 @@ def train(
     with locked(folder):
         if (folder / RECORD).exists():
             stored = RunRecord.read(folder / RECORD)
-            _refuse_another(folder, stored, record, problem)
+            if stored.finished or (folder / CHECKPOINT).exists():
+                _refuse_another(folder, stored, record, problem)
+            else:
+                _log.info("%s: the run here stopped before its first checkpoint; starting anew", folder)
             if stored.finished:
                 _log.info("%s: this run is already finished, so it was left as it is", folder)
                 return Run(folder, stored, kind)

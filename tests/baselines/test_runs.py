@@ -83,6 +83,12 @@ def test_an_existing_folder_is_never_overwritten(tmp_path):
         agents.train("two-loops", Counter, tmp_path / "busy", steps=10)
 
 
+def test_a_run_that_never_began_does_not_block_its_folder(tmp_path):
+    with pytest.raises(InputError, match="a rollout would take"):
+        agents.train("town-196", "ppo", tmp_path, settings={"n_envs": 60_000})
+    assert agents.train("two-loops", Counter, tmp_path, steps=10).record.finished
+
+
 def test_ctrl_c_saves_a_checkpoint_that_can_be_played_and_resumed(tmp_path):
     options = {"steps": 120, "settings": {"interrupt_at": 70}}
     with pytest.raises(KeyboardInterrupt):
