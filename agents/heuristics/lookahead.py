@@ -27,6 +27,8 @@ class Greedy(Agent):
 class Lookahead(Agent):
     """Begins the walk of `depth` moves with the highest expected haul per step, and then looks again.
 
+    Steps are discounted by a factor e over a walk of typical length. Without that, the best walk often
+    saves its rich nodes for last, and the robot puts them off for ever.
     By default `depth` is the greatest, up to 24, that leaves at most 20,000 walks from any node.
     """
 
@@ -58,13 +60,15 @@ class _BestWalk(Policy):
         self._arrays = (*roads, gains.rates, gains.profile, gains.totals)
         self._cap = gains.cap
         self._depth = depth
+        self._decay = 0.0 if depth == 1 else 1 / (depth * float(graph.travel.mean()))
 
     def act(self, robot: Robot) -> int:
         edges = robot.legal_edges()
         if len(edges) == 1:
             return 0
         place = (robot.node, -robot.idle, robot.time_left, robot.horizon is None)
-        return edges.index(_best_first_edge(*self._arrays, *place, self._depth))
+        decay = self._decay if robot.time_left > self._depth else 0.0  # the search sees to the end
+        return edges.index(_best_first_edge(*self._arrays, *place, self._depth, decay))
 
     def state(self, robot: Robot) -> Hashable:
         return np.minimum(robot.idle, self._cap).astype(np.uint16).tobytes()
@@ -84,9 +88,11 @@ def _best_first_edge(
     time_left: int,
     endless: bool,
     depth: int,
+    decay: float,
 ) -> int:
     """Depth-first search of the legal walks of `depth` moves, or fewer if they meet the horizon.
 
+    The best has the highest mean haul per step, the step at time t weighing exp(-decay * t).
     After `level` moves the walk is at `node[level]` at `clock[level]` with `haul[level]`, is trying
     `edge[level]`, and has replaced the last visit `before[level]`. Of equal walks the first wins.
     """
@@ -109,9 +115,11 @@ def _best_first_edge(
             continue
         ahead, arrival, total = target[tried], clock[level] + travel[tried], haul[level]
         if arrival <= time_left:
-            total += rates[ahead] * totals[profile[ahead], min(arrival - last_visit[ahead], cap)]
+            gain = rates[ahead] * totals[profile[ahead], min(arrival - last_visit[ahead], cap)]
+            total += gain * np.exp(-decay * arrival)
         if level + 1 == depth or arrival >= time_left:
-            per_step = total / min(arrival, time_left)
+            span = min(arrival, time_left)
+            per_step = total / (-np.expm1(-decay * span) if decay else span)
             if per_step > best:
                 best, best_edge = per_step, edge[0]
             continue

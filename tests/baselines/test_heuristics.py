@@ -32,16 +32,16 @@ def walked(problem, policy, moves):
 
 
 def continuations(spec, walk, moves):
-    """Each way to go on for so many moves and then for ever, with the time it takes."""
+    """Each way to go on for so many moves and then for ever."""
     if moves == 0:
         frontier = {walk[-1]}
         for _ in range(6):
             frontier = {ahead for node in frontier for ahead, _ in brute.moves(spec, node)}
-        return [(walk, 0)] if frontier else []
+        return [walk] if frontier else []
     return [
-        (longer, travel + rest)
-        for ahead, travel in brute.moves(spec, walk[-1])
-        for longer, rest in continuations(spec, [*walk, ahead], moves - 1)
+        longer
+        for ahead, _ in brute.moves(spec, walk[-1])
+        for longer in continuations(spec, [*walk, ahead], moves - 1)
     ]
 
 
@@ -51,12 +51,17 @@ def test_each_move_begins_the_walk_with_the_best_haul_per_step(seed, depth):
     spec, problem = endless(seed)
     policy = agents.policy("greedy", problem) if depth == 1 else Lookahead(problem, depth=depth).policy()
     nodes = walked(problem, policy, 6)
+    discount = 1 if depth == 1 else np.exp(-1 / (depth * np.mean([edge[2] for edge in spec["edges"]])))
     for length in range(1, len(nodes)):
-        so_far, best = brute.walk_total(spec, nodes[:length]), {}
-        for walk, time in continuations(spec, nodes[:length], depth):
-            best[walk[length]] = max(
-                best.get(walk[length], 0), (brute.walk_total(spec, walk) - so_far) / time
-            )
+        best = {}
+        for walk in continuations(spec, nodes[:length], depth):
+            time = haul = 0
+            for end in range(length, len(walk)):
+                time += dict(brute.moves(spec, walk[end - 1]))[walk[end]]
+                gain = brute.walk_total(spec, walk[: end + 1]) - brute.walk_total(spec, walk[:end])
+                haul += gain * discount**time
+            per_step = haul / sum(discount**step for step in range(1, time + 1))
+            best[walk[length]] = max(best.get(walk[length], 0), per_step)
         assert best[nodes[length]] == pytest.approx(max(best.values()))
 
 
@@ -78,7 +83,7 @@ def test_oldest_goes_to_the_neighbour_unvisited_longest(seed):
     nodes = walked(problem, agents.policy("oldest", problem), 12)
     for length in range(1, len(nodes)):
         last = {node: place for place, node in enumerate(nodes[:length])}
-        choices = [walk[-1] for walk, _ in continuations(spec, nodes[:length], 1)]
+        choices = [walk[-1] for walk in continuations(spec, nodes[:length], 1)]
         assert last.get(nodes[length], -1) == min(last.get(node, -1) for node in choices)
 
 
