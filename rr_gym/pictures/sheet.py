@@ -45,7 +45,8 @@ class Sheet:
         middle = side * complex(unit.real.max(), unit.imag.max()) / 2
         self.points: Points = side * unit - middle + complex(width, height - _HEADER + _FOOTER) / 2
 
-        self.figure = Figure((width / 72, height / 72), dpi=100, facecolor="white", layout="none")
+        self.figure = Figure((width / 72, height / 72), dpi=100, facecolor="white")
+        self.figure.set_layout_engine("none")
         self.canvas = FigureCanvasAgg(self.figure)
         self.axes = self.figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
         self.axes.set_axis_off()

@@ -1,0 +1,164 @@
+"""All that the policy works out once about a problem: its scales, and where it is worth going."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.graph.features import LANES, LONGEST_WALK, TICKS, Chart
+from agents.graph.quality import tour_rates
+from rr_gym import InputError, Problem
+from rr_gym.arrays import Bools, Floats, Ints
+from rr_gym.decay import Decay
+from rr_gym.graph import FOREVER, Graph
+
+_MOST_WORK = 500_000_000  # nodes times edges: the survey runs a shortest-path search from every node
+_MOST_WALKS = 400
+_PERIODS = 10
+_LONGEST_LIFE = 5  # in tours of the whole map
+
+
+@dataclass(frozen=True)
+class Survey:
+    chart: Chart
+    horizon: int | None
+    start: int
+    endurance: Ints  # (edges,) the policy takes an edge only if this is at least the time left
+    unit: float  # the reward that the chart calls 1
+
+    @classmethod
+    def of(cls, problem: Problem, horizon: int | None = None) -> "Survey":
+        graph, (profiles, profile) = problem.graph, problem.profiles
+        if graph.size * max(len(graph.target), graph.size) > _MOST_WORK:
+            raise InputError(
+                f"{problem.name}: too large for graph-ppo; nodes times edges must be at most {_MOST_WORK:,}"
+            )
+        reachable = graph.reachable(problem.start_index)
+        move = float(graph.travel[reachable[graph.source]].mean()) if reachable.sum() > 1 else 1.0
+        tour = 2 * move * reachable.sum()
+        tables = [_gain_table(decay, _LONGEST_LIFE * tour) for decay in profiles]
+        totals, tick = np.array([table for table, _ in tables]), np.array([float(step) for _, step in tables])
+        rate = np.where(reachable, problem.rates, 0.0)
+        largest = rate.max() or 1.0
+        rate /= largest
+
+        def gains(ages: Floats) -> Floats:
+            ticks = np.arange(TICKS + 2)
+            return np.array([np.interp(ages / step, ticks, table) for table, step in tables])[profile]
+
+        longest = min(tour, 8 * np.average(totals[profile, -1], weights=rate + 1e-12) + 4 * move)
+        periods = np.unique(np.ceil(np.geomspace(2 * move, max(longest, 2 * move), _PERIODS) - 1e-6)).astype(
+            int
+        )
+        cycles = _on_cycles(graph) & reachable[graph.source]
+        settles = horizon is None or (horizon > 2 * tour and bool(cycles.any()))
+        ground = _with_edges(graph, cycles) if settles else graph
+        earnings = tour_rates(ground, rate[:, None] * gains(periods), periods)
+        endurance = graph.edge_endurance
+        if settles:
+            home = _best_components(graph, graph.source[cycles], earnings.max(axis=1))
+            rate, earnings = rate * home, earnings * home[:, None]
+            endurance = np.where(_leading_to(graph, home)[graph.target], endurance, -1)
+
+        by_period = earnings.max(axis=0) + 1e-30
+        period = math.exp(np.average(np.log(periods), weights=(by_period / by_period.max()) ** 16))
+        unit = by_period.max() * move
+        rate /= unit
+        quality = (earnings.max(axis=1) / by_period.max()) ** 4
+        steady, later = (rate[:, None] * gains(np.array([period, period + 1]))).T
+        ripe_share = max(1 - period * (later - steady).sum() / (steady.sum() + 1e-30), 0.05)
+        returns, diameter = _return_times(graph, reachable)
+        ranges = LANES[:, 2:] @ np.array([move, period, diameter])
+        degree = np.diff(graph.first_edge)
+        fixed = (
+            steady[graph.target],
+            quality[graph.target],
+            quality[graph.source],
+            graph.travel / move,
+            np.minimum(returns / move, 30),
+            1 / np.maximum(degree[graph.target], 1),
+            1 / degree[graph.source],
+            period / move,
+            ripe_share,
+            rate.sum() * move,
+        )
+        chart = Chart(
+            graph.first_edge.copy(),
+            graph.target.copy(),
+            graph.travel.copy(),
+            profile.copy(),
+            _walk_depths(graph),
+            rate,
+            totals,
+            tick,
+            steady.copy(),
+            quality,
+            np.exp(-graph.travel[:, None] / ranges).astype(np.float32),
+            np.column_stack([np.broadcast_to(column, graph.target.shape) for column in fixed]),
+            move,
+            period,
+            float(ripe_share),
+        )
+        return cls(chart, horizon, problem.start_index, endurance, float(unit * largest))
+
+    @property
+    def caps(self) -> Ints:
+        """(nodes,) The idle time past which no feature changes."""
+        return (TICKS * self.chart.tick[self.chart.profile]).astype(np.int64)
+
+
+def _gain_table(decay: Decay, longest_life: float) -> tuple[Floats, int]:
+    """The gain per unit of rate after 0, 1, ... ticks, level after TICKS of them; and the steps per tick.
+
+    Reward that outlives `longest_life` is shown as fading, or there would be no hurry to fetch any.
+    """
+    fading = max(1 / longest_life - 1 / decay.limit, 0.0)
+    ticks = np.unique(np.geomspace(1, 1 + 7 * longest_life / TICKS, 32).astype(np.int64))
+    left = decay.share(ticks * TICKS) * np.exp(-fading * ticks * TICKS)
+    tick = int(ticks[min(int(np.count_nonzero(left > 0.01)), len(ticks) - 1)])
+    ages = tick * np.arange(TICKS + 1)
+    rises = np.diff(decay.total(ages)) * np.exp(-fading * ages[:-1])
+    return np.cumsum(np.concatenate([[0.0], rises, [0.0]])), tick
+
+
+def _on_cycles(graph: Graph) -> Bools:
+    return graph.component[graph.source] == graph.component[graph.target]
+
+
+def _with_edges(graph: Graph, kept: Bools) -> Graph:
+    return Graph.from_edges(graph.size, graph.source[kept], graph.target[kept], graph.travel[kept])
+
+
+def _best_components(graph: Graph, candidates: Ints, earnings: Floats) -> Bools:
+    """(nodes,) Whether a node's component holds one of the candidates that earn most."""
+    best = candidates[earnings[candidates] >= earnings[candidates].max() * (1 - 1e-9)]
+    return np.isin(graph.component, graph.component[best])
+
+
+def _leading_to(graph: Graph, goal: Bools) -> Bools:
+    from scipy.sparse.csgraph import dijkstra
+
+    return np.isfinite(dijkstra(graph.reverse.matrix(), indices=np.flatnonzero(goal), min_only=True))
+
+
+def _return_times(graph: Graph, reachable: Bools) -> tuple[Ints, int]:
+    """(edges,) The time from each edge's target back to its source; and the longest finite distance."""
+    returns, diameter = np.full(len(graph.target), FOREVER), 1
+    origins = np.flatnonzero(reachable)
+    for chunk in np.array_split(origins, len(origins) // 256 + 1):
+        distances, edges = graph.distances(chunk), np.flatnonzero(np.isin(graph.target, chunk))
+        returns[edges] = distances[np.searchsorted(chunk, graph.target[edges]), graph.source[edges]]
+        diameter = max(diameter, int(distances[distances < FOREVER].max()))
+    return returns, diameter
+
+
+def _walk_depths(graph: Graph) -> Ints:
+    """(nodes,) The most moves for which there are few enough walks to try them all, and at least 1."""
+    walks: Any = np.ones(graph.size)
+    tried, depth = np.zeros(graph.size), np.zeros(graph.size, np.int64)
+    for _ in range(LONGEST_WALK):
+        walks = np.bincount(graph.source, walks[graph.target], graph.size)
+        tried += walks
+        depth += tried <= _MOST_WALKS
+    return np.maximum(depth, 1)
