@@ -1,5 +1,6 @@
 """Solvers, bounds, certificates and scoring."""
 
+from exact import paper
 from exact.certificates.checker import Rejected
 from exact.certificates.verifying import Verified, verify
 from exact.evaluation import Evaluation, evaluate
@@ -17,6 +18,7 @@ __all__ = [
     "Validation",
     "Verified",
     "evaluate",
+    "paper",
     "score",
     "solve",
     "validate",

@@ -8,7 +8,7 @@ from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
 
 _OLDEST = 2**40
-_ENTRIES = 2_000_000  # over all profiles
+_ENTRIES = 1_000_000  # over all profiles
 
 
 @dataclass(frozen=True)

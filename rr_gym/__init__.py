@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from rr_gym import generators
 from rr_gym.errors import InputError
 from rr_gym.files.loading import load
 from rr_gym.files.saving import save, save_route
@@ -11,7 +12,18 @@ from rr_gym.robot import Robot
 from rr_gym.routes import Route, Walk
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Policy", "Problem", "Robot", "Route", "Walk", "load", "save", "save_route"]
+__all__ = [
+    "InputError",
+    "Policy",
+    "Problem",
+    "Robot",
+    "Route",
+    "Walk",
+    "generators",
+    "load",
+    "save",
+    "save_route",
+]
 
 # The environment keeps its own time limit and order of calls, so `gym.make` returns it unwrapped.
 gymnasium.register(

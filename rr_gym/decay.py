@@ -1,6 +1,7 @@
 """Decay profiles: Γ(j) is the share of a reward that is still there after j steps."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -78,7 +79,7 @@ class Listed:
 
     @cached_property
     def _totals(self) -> Floats:
-        return np.cumsum([0.0, *self.shares])
+        return _running_sums(self.shares)
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,17 @@ class Power:
 
     @cached_property
     def _totals(self) -> Floats:
-        return np.concatenate([[0.0], np.cumsum(self.share(np.arange(_SUMMED_TERMS)))])
+        return _running_sums(self.share(np.arange(_SUMMED_TERMS)).tolist())
+
+
+def _running_sums(terms: Iterable[float]) -> Floats:
+    """0 and each prefix's sum. Plain summation would drift by more than the bounds allow for rounding."""
+    sums, total, lost = [0.0], 0.0, 0.0
+    for term in terms:  # they never rise, so what an addition loses is exactly this
+        lost += term - ((total + term) - total)
+        total += term
+        sums.append(total + lost)
+    return np.array(sums)
 
 
 Decay = Survival | Listed | Power

@@ -12,6 +12,7 @@ from exact.ages.positions import Positions
 from exact.ages.programme import Programme
 from exact.ages.tails import Tails, caps_for
 from exact.budget import Budget, now
+from exact.certificates.checker import LARGEST_TABLE
 from rr_gym import Problem
 
 _CAP_ERROR = 0.004  # the share of the value that the tails could overpay at the very worst
@@ -67,13 +68,16 @@ class AgeBound:
     def _begin(self, lower: float, budget: Budget) -> Programme | None:
         """The coarsest programme, whose rows fill about one vector, if there is time and memory for it."""
         problem, graph, seconds = self._problem, self._problem.graph, budget.seconds_left
-        pairs = max(int(np.count_nonzero(problem.rates)) * len(graph.target), 1)
+        pairs = int(np.count_nonzero(problem.rates)) * len(graph.target)
         entries = 2 * LANES * pairs
-        if entries * _BYTES_PER_ENTRY > budget.memory:
+        if not 0 < entries * _BYTES_PER_ENTRY <= budget.memory:
             return None
         if entries * _STEP_SECONDS_PER_ENTRY * _STEPS_TO_SETTLE / 2 > seconds * self._crew.size:
             return None
-        longest = int(min(max(seconds / 40 / (pairs * _CHECK_SECONDS_PER_ENTRY), LANES), self._longest_cap))
+        quick_to_check = max(seconds / 40 / (pairs * _CHECK_SECONDS_PER_ENTRY), LANES)
+        longest = int(min(quick_to_check, self._longest_cap, _largest_table(budget) / len(graph.target)))
+        if longest < 2:
+            return None
         caps = caps_for(problem, _CAP_ERROR * lower / graph.size, longest)
         if not caps.any():
             return None
@@ -93,10 +97,9 @@ class AgeBound:
         upper, (before, estimate) = min(self._ratios), self._estimates[-2:]
         gap = upper - lower
         if programme.rows.stride > self._period:  # a blurred programme's bound never meets its estimate
-            steady = abs(estimate - before) < _SETTLED * gap and self._ratios[-1] > lower + 0.8 * (
-                self._ratios[-2] - lower
-            )
-            return (steady and abs(estimate - before) < 0.01 * upper) or len(self._ratios) >= 16
+            steady = abs(estimate - before) < min(_SETTLED * gap, 0.01 * upper)
+            stalled = self._ratios[-1] - lower > 0.8 * (self._ratios[-2] - lower)
+            return (steady and stalled) or len(self._ratios) >= 16
         return abs(upper - estimate) < _SETTLED * gap or len(self._ratios) >= 12
 
     def _refine(self, programme: Programme, budget: Budget) -> bool:
@@ -111,10 +114,16 @@ class AgeBound:
                 Rows.of(self._problem.graph, programme.tails, programme.rows.stride // 2), budget
             )
         else:
-            growth = float(np.clip((min(by_memory, by_time) - 1) / 2, 0, _GROWTH))
+            by_table = _largest_table(budget) / (programme.tails.cap.max() * len(programme.positions.head))
+            growth = float(np.clip((min(by_memory, by_time, by_table) - 1) / 2, 0, _GROWTH))
             arcs = programme.worth_splitting(math.ceil(growth * len(programme.positions.node)))
             if growth < 0.1 or not len(arcs):
                 return False
             programme.split(arcs, budget)
         self._ratios, self._estimates = [], []
         return True
+
+
+def _largest_table(budget: Budget) -> float:
+    """Ages times arcs. Caps round up and splits vary, so this stays well within the checker's limit."""
+    return min(LARGEST_TABLE / 3, budget.memory / 32)

@@ -9,7 +9,7 @@ from rr_gym import Problem
 from rr_gym.arrays import Floats, Ints
 
 AT_INFINITY = -1  # in place of the age at which a line touches the gain: the level line gain(∞)
-_CANCELLATION = 2.0**-48  # a level far from the touch is the small difference of two large numbers
+_CANCELLATION = 2.0**-44  # a level far from the touch is the small difference of two large numbers
 
 
 @dataclass(frozen=True)

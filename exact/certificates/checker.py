@@ -13,8 +13,10 @@ from rr_gym import Problem
 from rr_gym.arrays import Bools, Floats, Ints
 
 Arrays = Mapping[str, np.ndarray]
-_SUM_ROUNDING, _TERM_ROUNDING = 2.0**-40, 2.0**-48  # of the terms' sizes, for long and short sums
-_LARGEST_TABLE = 200_000_000
+# Allowances for rounding, as shares of the terms' sizes: for a long sum, for a gain, and for three terms.
+_SUM_ROUNDING, _GAIN_ROUNDING, _TERM_ROUNDING = 2.0**-40, 2.0**-44, 2.0**-50
+_OLDEST = 2**40
+LARGEST_TABLE = 30_000_000  # entries that the checker will hold for one node, or for one pass in time
 
 
 class Rejected(Exception):
@@ -81,11 +83,11 @@ def long_run_upper(problem: Problem, group: Ints, touch: Ints, parts: Mapping[in
     # Where nothing ever fades, a node adds at most its rate, and the parts leave it out.
     keeps = problem.survivals == 1
     for label, arrays in parts.items():
+        require(label in group, "a part belongs to no group")
         part = _Part(problem, group == label, arrays, np.where(keeps, 0.0, 1.0))
         charges = part.state_charges() if "idle" in arrays else part.age_charges()[0]
-        bounds[label] = part.ratio(charges) + problem.rates[keeps & (group == label)].sum() * (
-            1 + _TERM_ROUNDING
-        )
+        kept = problem.rates[keeps & (group == label)].sum()
+        bounds[label] = (part.ratio(charges) + kept) * (1 + _SUM_ROUNDING)
     return float(bounds.max())
 
 
@@ -98,9 +100,8 @@ def finite_upper(problem: Problem, horizon: int, destination: str | None, arrays
     charges, at_start, at_end = part.age_charges(start)
     potential = arrays["potential"]
     ends = at_start + potential[start] + (at_end - potential).max() + _SUM_ROUNDING * np.abs(potential).max()
-    return float(problem.rates[problem.start_index] + ends + horizon * part.ratio(charges)) * (
-        1 + _SUM_ROUNDING
-    )
+    total = problem.rates[problem.start_index] + ends + horizon * part.ratio(charges)
+    return float(total) * (1 + _SUM_ROUNDING)
 
 
 class _Part:
@@ -114,6 +115,11 @@ class _Part:
         edges = np.flatnonzero(member[graph.source] & member[graph.target])
         source, target = (np.searchsorted(self.members, ends[edges]) for ends in (graph.source, graph.target))
         require(np.array_equal(np.unique(self.node), np.arange(size)), "the positions do not cover the nodes")
+        require(
+            self.node.ndim == 1 and np.all((self.head >= 0) & (self.head < len(self.node))),
+            "an arc leads nowhere",
+        )
+        require(arrays.get("potential", self.node).shape == self.node.shape, "the potentials are malformed")
         self.degree = np.bincount(source, minlength=size)[self.node]
         self.tail = np.repeat(np.arange(len(self.node)), self.degree)
         self.first_arc = np.cumsum(self.degree) - self.degree
@@ -130,7 +136,11 @@ class _Part:
     def _idle_before_arrival(self) -> tuple[Ints, int]:
         """Per arc, and the cap. A state may overstate an idle time, but never understate it."""
         idle, cap = self.arrays["idle"], int(self.arrays["cap"])
-        require(1 <= cap < 2**40 and idle.min() >= 0, "an idle time or the cap is out of range")
+        require(idle.shape == (len(self.node), len(self.members)), "the idle times are malformed")
+        require(
+            0 <= idle.min() <= idle.max() <= cap and 1 <= cap < _OLDEST,
+            "an idle time or the cap is out of range",
+        )
         for place in np.flatnonzero(self.problem.rates[self.members] * self.counts):
             column = idle[:, place].astype(np.int64)
             honest = column[self.head] >= np.minimum(column[self.tail] + self.travel, cap)
@@ -154,7 +164,7 @@ class _Part:
         else:
             may_stop[self.members[self.node] == problem.index(destination)] = horizon + 1
         kept = min(horizon, int(self.travel.max())) + 1
-        require(kept * len(self.node) < _LARGEST_TABLE, "the states are too many")
+        require(kept * len(self.node) < LARGEST_TABLE, "the states are too many")
         to_come, haul = np.zeros((kept, len(self.node))), np.zeros((kept, len(self.members)))
         for left in range(horizon + 1):  # row left % kept holds that moment
             then, best = (left - self.travel) % kept, np.where(left < may_stop, 0.0, -np.inf)
@@ -166,24 +176,21 @@ class _Part:
 
     def state_charges(self) -> Floats:
         """The optimistic weights of G_K."""
-        problem, (before, cap), arrival = (
-            self.problem,
-            self._idle_before_arrival(),
-            self.members[self.arrival],
-        )
+        problem, arrival = self.problem, self.members[self.arrival]
+        before, cap = self._idle_before_arrival()
         age = np.where(before >= cap, cap + 1, before + self.travel)
         limit, capped = problem.gain_limits[arrival], np.minimum(age, cap)
         slope = np.where(
             np.isinf(problem.gain_limits), problem.gain_steps(np.arange(problem.graph.size), cap), 0
         )
         visit = np.where((age > cap) & np.isfinite(limit), limit, problem.gains(arrival, capped))
-        visit = visit * (1 + _TERM_ROUNDING) - slope[arrival] * capped
+        visit = visit - slope[arrival] * capped
         return visit * self.counts[self.arrival] + self.travel * (slope[self.members] * self.counts).sum()
 
     def age_charges(self, start: int = 0) -> tuple[Floats, float, Floats]:
         """Each arc's charge c(e), the tables' sum at the start, and less their least sum at each position."""
         caps, tail, head, travel = self.arrays["cap"], self.tail, self.head, self.travel
-        require((caps >= 0) & (caps < _LARGEST_TABLE // (len(tail) + 1)), "a cap is out of range")
+        require((caps >= 0) & (caps < LARGEST_TABLE // (len(tail) + 1)), "a cap is out of range")
         touch = np.where(self.counts > 0, self.arrays["touch"], 0)
         slopes, levels = (a * self.counts for a in _lines(self.problem, self.members, caps, touch))
         charges = slopes[caps == 0].sum() * travel + np.where(caps == 0, levels, 0)[self.arrival]
@@ -221,10 +228,11 @@ class _Part:
 def _lines(problem: Problem, nodes: Ints, at: Ints, touch: Ints) -> tuple[Floats, Floats]:
     """The slope, and the height `at` an age, of a line above each gain: its tangent, or for -1 its limit."""
     require(touch.shape == nodes.shape and at.shape == nodes.shape, "the lines are malformed")
+    require((touch >= -1) & (touch <= _OLDEST), "a line touches out of range")
     age = np.maximum(touch, 0)
     slope, height = np.where(touch < 0, 0, problem.gain_steps(nodes, age)), problem.gains(nodes, age)
     return slope, np.where(
-        touch < 0, problem.gain_limits[nodes], height + slope * (at - age) + _TERM_ROUNDING * height
+        touch < 0, problem.gain_limits[nodes], height + slope * (at - age) + _GAIN_ROUNDING * height
     )
 
 

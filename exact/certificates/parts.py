@@ -50,7 +50,9 @@ def finite_state_parts(
         except OutOfBudget:
             return
         checking = horizon * (len(states.successor) * _SECONDS_PER_ARC + _SECONDS_PER_STEP)
-        if checking > budget.seconds_left or 8 * states.states * graph.size > MOST_STATE_BYTES:
+        rows = min(horizon, int(graph.travel.max())) + 1
+        size = 8 * states.states * (graph.size + 2 * rows)
+        if checking > budget.seconds_left or size > min(MOST_STATE_BYTES, budget.memory):
             return
         part = {
             "cap": np.array(caps.next),

@@ -40,6 +40,7 @@ def verify(problem: Problem | str | os.PathLike[str], certificate: str | os.Path
             f"it is for {claim.problem!r}, whose map, start, rates or decays differ from this problem's",
         )
         found = _derive(problem, claim, arrays)
+        require(found.lower <= found.upper * (1 + _AGREEMENT), "its bound is below its own route")
         require(
             claim.lower <= found.lower * (1 + _AGREEMENT),
             f"it claims that the route earns {claim.lower!r}, but that earns {found.lower!r}",

@@ -94,15 +94,16 @@ def extend(
             if ceiling <= floor:
                 pruned = max(pruned, ceiling)
                 continue
-            mixed, row = node, node if len(distance) > 1 else 0
+            mixed, row = np.uint64(node), node if len(distance) > 1 else 0
             for column in range(len(node_of)):
                 other, away = node_of[column], distance[row, column]
                 waited = 0 if other == node else idle_before[parent, column] + travel
                 idle[count, column] = (
                     settled[other] if away > left or waited + away >= settled[other] else waited
                 )
-                mixed = mixed * 0x100000001B3 + idle[count, column]
-            slot = ((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D >> 30) & (len(slots) - 1)
+                mixed = mixed * np.uint64(0x100000001B3) + np.uint64(idle[count, column])
+            mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0x2545F4914F6CDD1D)
+            slot = int(np.int64(mixed >> np.uint64(30))) & (len(slots) - 1)
             while slots[slot] != NOBODY:
                 twin, column = slots[slot], 0
                 while column < len(node_of) and idle[twin, column] == idle[count, column]:

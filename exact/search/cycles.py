@@ -10,6 +10,7 @@ from rr_gym.arrays import Floats, Ints
 from rr_gym.routes import cycle_value, cycle_visits
 
 _ELITE = 8
+_WORK_PER_ROUND = 10_000_000  # times the round's number, so that one long cycle cannot take all the time
 _LONGEST_HELD = 1500  # nodes; past this a move costs too much for more laps to pay
 
 
@@ -54,7 +55,9 @@ class CycleSearch:
             heat, room = self._log_uniform(0.01, 0.2), 1.3 * len(cycle)
         elif random.random() < max(0.3, 1 - self._rounds / 60):  # somewhere new
             cycle, heat = self._fresh_start(), self._log_uniform(0.1, 1.0)
-            room = max(len(cycle), len(np.unique(self.cycle))) * random.uniform(1.5, 4)
+            room = max(len(cycle), min(len(np.unique(self.cycle)), 20 * self._rounds)) * random.uniform(
+                1.5, 4
+            )
         else:
             # Left free, a cycle shrinks to one good lap. The best are often several laps that differ,
             # so this run is held to a length of its own.
@@ -65,6 +68,7 @@ class CycleSearch:
         visits, _ = cycle_visits(self._problem, self.cycle)
         heat *= visits.total(self._problem) / len(self.cycle)
         moves = int((room + 10) * min(30 + 5 * self._rounds, 1000))
+        moves = min(moves, _WORK_PER_ROUND * self._rounds // len(cycle))
         self.offer(self._annealer.cool(cycle, int(room) + 20, heat, moves, budget, least))
 
     def _fresh_start(self) -> Ints:

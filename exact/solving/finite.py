@@ -31,11 +31,15 @@ class Finite:
 
     def narrow(self) -> None:
         budget, programme_upper = self._setting.budget, self.outcome.upper
+        if self._met(self.outcome.upper) and not self._setting.keep_proof:
+            return
+        self._use_lines()
         if self._setting.keep_proof:
-            self._begin_proof(budget.part(budget.seconds_left / 4))
+            self._prove_by_states(budget.part(budget.seconds_left / 4))
         self._use_tables(budget.part(budget.seconds_left / 5))
-        # The rest goes to the dynamic programme if its first try was anywhere near the tables.
-        if programme_upper - self.outcome.lower > 4 * (self.outcome.upper - self.outcome.lower):
+        # The rest goes to the dynamic programme if its first try came close, and anywhere near the tables.
+        lower, upper = self.outcome.lower, self.outcome.upper
+        if programme_upper - lower > min(4 * (upper - lower), upper / 4):
             self._use_tables(budget.part(0.9 * budget.seconds_left))
         if not self._met(self.outcome.upper) and not budget.spent:
             vars(self).pop("_ages", None)  # frees its memory
@@ -58,17 +62,21 @@ class Finite:
 
     @cached_property
     def _search(self) -> WalkSearch:
-        return WalkSearch(self._reachable, self.horizon, self._setting.seed, self._setting.budget.memory)
+        return WalkSearch(
+            self._reachable, self.horizon, self.destination, self._setting.seed, self._setting.budget.memory
+        )
 
     def _met(self, upper: float) -> bool:
         return self._setting.tolerance.met(self.outcome.lower, upper)
 
-    def _begin_proof(self, stretch: Budget) -> None:
-        """Lines alone always give a certificate, and G_K gives an exact one if the problem is small."""
+    def _use_lines(self) -> None:
         problem = self._reachable
         _, touch = frequency_bounds(problem, np.zeros(problem.graph.size, np.int64))
         self._bound(Checked.of(Tables.none(problem, touch), Budget()), "visit frequencies")
-        for upper, part in finite_state_parts(problem, self.horizon, self.destination, stretch):
+
+    def _prove_by_states(self, stretch: Budget) -> None:
+        """G_K gives an exact certificate if the problem is small."""
+        for upper, part in finite_state_parts(self._reachable, self.horizon, self.destination, stretch):
             self._prove(upper, f"the truncated graph with K = {part['cap']}", part)
             if self._met(upper):
                 return
@@ -77,7 +85,7 @@ class Finite:
         turns = Turns()
         while not stretch.spent:
             shares: dict[Work, float] = {}
-            if not self._met(self.outcome.upper) and self.destination is None:
+            if not self._met(self.outcome.upper):
                 shares[self._search_on] = 0.5
             proven = self.proven if self._setting.keep_proof else self.outcome.upper
             if not self._met(proven) and not self._ages.exhausted:
@@ -89,7 +97,7 @@ class Finite:
     def _search_on(self, stretch: Budget) -> None:
         assert isinstance(self.outcome.route, Walk)
         walk = self._search.round(self.outcome.route, stretch)
-        if (value := walk.value(self.problem)) > self.outcome.lower:
+        if walk is not self.outcome.route and (value := walk.value(self.problem)) > self.outcome.lower:
             self.outcome = replace(self.outcome, lower=value, route=walk)
         self._progress(self.outcome.lower, self.outcome.upper)
 

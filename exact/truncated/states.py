@@ -168,11 +168,11 @@ def distance_table(moves: Graph, cap: int, budget: Budget) -> Ints:
 @kernel(inline="always")
 def _slot_of(key: Ints, keys: Ints, slots: Ints) -> int:
     """The slot that holds `key`, or the free one where it belongs."""
-    mixed = 0
+    mixed, odd = np.uint64(0), np.uint64(0x2545F4914F6CDD1D)
     for word in range(len(key)):
-        mixed = (mixed ^ key[word]) * 0x2545F4914F6CDD1D
-        mixed ^= mixed >> 32 & 0xFFFFFFFF
-    slot = (mixed * 0x2545F4914F6CDD1D >> 30) & (len(slots) - 1)
+        mixed = (mixed ^ np.uint64(key[word])) * odd
+        mixed ^= mixed >> np.uint64(32)
+    slot = int(np.int64(mixed * odd >> np.uint64(30))) & (len(slots) - 1)
     while slots[slot]:
         state, word = slots[slot] - 1, 0
         while word < len(key) and keys[state, word] == key[word]:

@@ -154,3 +154,52 @@ def test_a_small_problems_finite_certificate_proves_the_optimum(tmp_path_factory
 def test_format_1_still_verifies(name, lower, upper):
     found = exact.verify(STORED / "certified.yaml", STORED / f"certificate-format-1-{name}.zip")
     assert (found.lower, found.upper) == pytest.approx((lower, upper), rel=1e-9)
+
+
+LOOP = rr_gym.Problem([["a", "a"]], survival=0.5)
+RING = rr_gym.Problem([[0, 1], [1, 2], [2, 0]], survival=0.9)
+HUGE = 2**63 - 1
+NO_TABLE = {"node": [0], "cap": [0], "touch": [0], "prices": np.zeros((0, 1)), "seeds": np.zeros((0, 1))}
+RING_STATES = {"node": [0, 1, 2], "head": [1, 2, 0], "potential": [0.0] * 3, "cap": 5}
+
+
+@pytest.mark.parametrize(
+    ("problem", "label", "part", "cause"),
+    [
+        (LOOP, -1, NO_TABLE | {"head": [0], "potential": [0.0]}, "no group"),
+        (LOOP, 0, NO_TABLE | {"head": [-1], "potential": [0.0]}, "leads nowhere"),
+        (LOOP, 0, NO_TABLE | {"head": [0], "potential": [0, -100.0]}, "potentials are malformed"),
+        (LOOP, 0, NO_TABLE | {"head": [0], "potential": [0.0], "touch": [HUGE]}, "out of range"),
+        (RING, 0, RING_STATES | {"idle": [[0, 0, HUGE], [HUGE, 0, 0], [0, HUGE, 0]]}, "out of range"),
+        (RING, 0, RING_STATES | {"idle": np.zeros((3, 3), int)}, "understates"),
+        (RING, 0, RING_STATES | {"idle": np.full((4, 3), 5)}, "malformed"),
+    ],
+)
+def test_indices_that_wrap_or_overflow_are_rejected(tmp_path, problem, label, part, cause):
+    exact.solve(problem, certificate=tmp_path / "proof")
+    claim, arrays = read_archive(tmp_path / "proof")
+    forged = {key: arrays[key] for key in ("group", "touch")}
+    write_archive(tmp_path / "proof", claim, forged | {f"{label}/{key}": np.array(part[key]) for key in part})
+    with pytest.raises(exact.Rejected, match=cause):
+        exact.verify(problem, tmp_path / "proof")
+
+
+@pytest.mark.parametrize(
+    ("keys", "horizon"),
+    [
+        (
+            {
+                "edges": ["ba", "ca", ("a", "b", 10**6), ("a", "c", 10**6)],
+                "rate": 1,
+                "nodes": {"b": {"rate": 2}},
+            },
+            None,
+        ),
+        ({"edges": ["ab"], "start": "b"}, 0),
+        ({"edges": [(i, (i + 1) % 400, 1 if i else 10**5) for i in range(400)]}, 10**5),
+    ],
+)
+def test_odd_problems_get_certificates_that_verify(tmp_path, keys, horizon):
+    problem = rr_gym.Problem(**keys | {"edges": map(tuple, keys["edges"])}, survival=0.5)
+    best = exact.solve(problem, horizon=horizon, time_limit=1, certificate=tmp_path / "proof")
+    assert exact.verify(problem, tmp_path / "proof").upper >= best.lower

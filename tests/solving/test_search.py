@@ -41,7 +41,7 @@ def test_the_cycle_is_legal_and_as_good_as_any_short_one(seed):
 def test_the_walk_fits_the_horizon_and_is_the_best(seed):
     spec = brute.random_spec(seed)
     problem, walks = rr_gym.Problem(**spec), list(brute.walks(spec, 7))
-    search, best = WalkSearch(problem, 7, seed, MEMORY), rr_gym.Walk(walks[0])
+    search, best = WalkSearch(problem, 7, None, seed, MEMORY), rr_gym.Walk(walks[0])
     for _ in range(8):
         walk = search.round(best, Budget())
         assert list(walk.nodes) in walks
@@ -63,3 +63,12 @@ def test_a_tour_meets_every_wanted_node():
     assert cycle[0] == 1
     assert set(np.flatnonzero(wanted)) <= set(cycle)
     assert (problem.graph.find_edges(cycle, np.roll(cycle, -1)) >= 0).all()
+
+
+def test_a_long_walk_to_a_destination_follows_a_good_cycle():
+    problem = rr_gym.load("office-40")
+    direct = rr_gym.Walk(names(problem, problem.graph.path(problem.start_index, 39)))
+    walk = WalkSearch(problem, 2000, "39", 0, MEMORY).round(direct, Budget())
+    assert walk.nodes[-1] == "39"
+    assert walk.visits(problem).times[-1] <= 2000
+    assert walk.value(problem) > 0.9 * 2000 * search_cycles(problem, 0, 4).value

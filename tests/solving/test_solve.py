@@ -175,3 +175,9 @@ def test_progress_shows_the_interval(caplog):
 def test_bad_questions(options, cause):
     with pytest.raises(rr_gym.InputError, match=cause):
         exact.solve("two-loops", **options)
+
+
+@pytest.mark.parametrize("length", [1000, 100_000])
+def test_a_long_decay_list_does_not_round_the_bound_away(length):
+    best = exact.solve(rr_gym.Problem([[0, 1], [1, 2], [2, 0]], decay=[1] + [0.9] * length), gap=0)
+    assert (best.status, best.lower) == ("optimal", pytest.approx(2.8))
