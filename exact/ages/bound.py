@@ -17,7 +17,7 @@ from rr_gym import Problem
 
 _CAP_ERROR = 0.004  # the share of the value that the tails could overpay at the very worst
 _LONGEST_CAP = 4000
-_FIRST_EPOCH, _LONGEST_EPOCH = 50, 300  # steps
+_FIRST_EPOCH, _BLURRED_EPOCH, _EXACT_EPOCH = 50, 200, 300  # steps
 _STEPS_TO_SETTLE = 1200  # after a change; none is made without time for them
 _SETTLED = 0.15  # the share of the gap that may still be the iteration's own
 _MOST_EPOCHS = 60  # on a programme that cannot be refined
@@ -62,7 +62,8 @@ class AgeBound:
             return None
         self._ratios.append(checked.ratio)
         self._estimates.append(programme.estimate)
-        self._epoch = min(self._epoch + _FIRST_EPOCH, _LONGEST_EPOCH)
+        longest = _BLURRED_EPOCH if programme.rows.stride > self._period else _EXACT_EPOCH
+        self._epoch = min(self._epoch + _FIRST_EPOCH, longest)
         return checked
 
     def _begin(self, lower: float, budget: Budget) -> Programme | None:
@@ -88,11 +89,11 @@ class AgeBound:
             stride *= 2
         rows = Rows.of(graph, tails, stride)
         fits = rows.entries(Positions.plain(graph)) * _BYTES_PER_ENTRY <= budget.memory
-        return Programme(problem, tails, rows, budget) if fits else None
+        return Programme(problem, tails, rows, lower, budget) if fits else None
 
     def _settled(self, programme: Programme, lower: float) -> bool:
         """Whether more steps would gain less than a finer programme."""
-        if len(self._ratios) < 2 or self._epoch < _LONGEST_EPOCH:
+        if len(self._ratios) < 2 or self._epoch < _BLURRED_EPOCH:
             return False
         upper, (before, estimate) = min(self._ratios), self._estimates[-2:]
         gap = upper - lower

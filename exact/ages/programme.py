@@ -25,15 +25,18 @@ _FLOWS_PER_THREAD = 300_000  # below this, handing work over takes longer than d
 class Programme:
     """The iterate. Rewards are in multiples of `unit`, so that float32 serves at any scale."""
 
-    def __init__(self, problem: Problem, tails: Tails, rows: Rows, budget: Budget) -> None:
+    def __init__(self, problem: Problem, tails: Tails, rows: Rows, value: float, budget: Budget) -> None:
+        """`value` is a guess at the optimum, which the nodes' first prices share by rate."""
         self.problem, self.tails = problem, tails
         rates = problem.rates[rows.owners]
         self.unit = float(rates.mean())
         self._table_weight = np.clip(rates / self.unit, 0.01, 100) ** 0.5
         # How large the values are beside the flows: a guess that each epoch corrects.
-        self._balance = 0.05 * float(tails.level[rows.owners].mean()) / self.unit
+        self._balance = 0.1 * float(tails.level[rows.owners].mean()) / self.unit
         self._lay_out(Positions.plain(problem.graph), rows, budget)
         self.now.traffic[:] = 1 / self.positions.travel.sum()
+        self.now.ratio[:] = max(value - tails.slope[tails.cap == 0].sum(), 0) / self.unit
+        self.now.price[:] = np.outer(rates / rates.sum(), self.now.ratio[0] * self.positions.travel)
 
     @property
     def estimate(self) -> float:

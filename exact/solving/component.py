@@ -18,6 +18,7 @@ from rr_gym import Problem
 from rr_gym.arrays import Bools, Ints
 from rr_gym.routes import cycle_value
 
+_SMALL_MAP = 20  # nodes; on larger ones G_K leads only until the age bound has settled
 _SMALL_GRAPH = 20_000  # states; G_K has the first turns until it is this large
 
 
@@ -89,7 +90,9 @@ class Component:
             shares[self._tighten_ages] = 1.0
         if self._truncating:
             in_the_race = self._truncated_upper - self.lower < 2 * (self.upper - self.lower)
-            shares[self._raise_cap] = 1.0 if in_the_race else 0.02
+            shares[self._raise_cap] = (
+                (1.0 if self.problem.graph.size <= _SMALL_MAP else 0.3) if in_the_race else 0.02
+            )
         return shares
 
     @cached_property

@@ -112,7 +112,7 @@ def test_a_diverging_profile_is_never_cut_short():
 def test_longer_positions_tighten_the_bound():
     problem = rr_gym.load("grid-25")
     tails = Tails.at_caps(problem, np.full(25, 44))
-    programme, uppers = Programme(problem, tails, Rows.of(problem.graph, tails, 1), Budget()), []
+    programme, uppers = Programme(problem, tails, Rows.of(problem.graph, tails, 1), 10, Budget()), []
     for _ in range(2):
         for _ in range(10):
             programme.epoch(300, Crew(1), Budget())
@@ -127,7 +127,7 @@ def test_two_threads_take_the_same_steps_as_one():
     tails = Tails.at_caps(problem, np.full(40, 500))
     values = []
     for threads in (1, 2):
-        programme = Programme(problem, tails, Rows.of(problem.graph, tails, 1), Budget())
+        programme = Programme(problem, tails, Rows.of(problem.graph, tails, 1), 10, Budget())
         assert len(programme._shares(Crew(threads))) == threads
         programme.epoch(20, Crew(threads), Budget())
         values.append(programme.now.value)
