@@ -1,11 +1,21 @@
-"""Threads that share out the tables of one step."""
+"""Threads that share out the tables, and keep in step without leaving compiled code.
 
+Waking a sleeping thread can take longer than a whole step, so they wait for each other by polling.
+"""
+
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 
 class Crew:
-    """Runs jobs side by side, the first on the caller's thread. Kernels release the GIL, so they overlap."""
+    """Runs up to `size` jobs at once, the first on the caller's thread. Kernels release the GIL."""
 
     def __init__(self, threads: int) -> None:
         self.size = threads
@@ -19,3 +29,40 @@ class Crew:
 
     def close(self) -> None:
         self._pool.shutdown()
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+
+
+@intrinsic
+def announce(typing: Any, counts: Any, at: Any, count: Any) -> Any:
+    """counts[at] = count, in int64. A thread that observes it also sees all that was written before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store_atomic(args[2], _address(context, builder, signature, args), "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(counts, types.intp, types.int64), emit
+
+
+@intrinsic
+def observe(typing: Any, counts: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, args), "acquire", 8)
+
+    return types.int64(counts, types.intp), emit
+
+
+@intrinsic
+def give_way(typing: Any) -> Any:
+    """Let another thread have this core, in case the awaited one has none."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = "SwitchToThread" if os.name == "nt" else "sched_yield"
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), name), []
+        )
+        return context.get_dummy_value()
+
+    return types.void(), emit

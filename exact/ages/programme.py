@@ -7,9 +7,9 @@ import numpy as np
 
 from exact.ages.crew import Crew
 from exact.ages.lanes import LANES
-from exact.ages.layout import Rows
+from exact.ages.layout import Rows, starts, whole_vectors
 from exact.ages.positions import Positions
-from exact.ages.sweeps import Point, movement, size_steps, step_tables, step_traffic
+from exact.ages.sweeps import Point, movement, size_steps, take_steps
 from exact.ages.tables import Tables
 from exact.ages.tails import Tails
 from exact.ages.transfer import carry_over, write_payments
@@ -19,7 +19,9 @@ from rr_gym.arrays import Floats, Ints
 
 _PRICE_SIZE = 0.3  # beside a value's: a value adds up the prices along a path
 _LEAST_TRAFFIC = 0.1  # of an even share, in sizing steps, so that an unused arc can come back
-_FLOWS_PER_THREAD = 300_000  # below this, handing work over takes longer than doing it
+_FLOWS_PER_THREAD = 100_000  # below this, a thread costs more than it saves
+_FLOWS_PER_SLICE = 60_000_000  # about 50 ms
+_HUGE_PAGES = 2**20  # float32s; numpy asks for huge pages from this size on, and steps run faster in them
 
 
 class Programme:
@@ -45,42 +47,25 @@ class Programme:
 
     def epoch(self, steps: int, crew: Crew, budget: Budget) -> None:
         """Take steps anchored at the present point, with step sizes fitted to it."""
-        now, anchor, step, layout, travel = (
-            self.now,
-            self.anchor,
-            self.step,
-            self.layout,
-            self.positions.travel,
-        )
-        for source, target in zip(now, anchor, strict=True):
+        now, cuts = self.now, self._cuts(crew)
+        for source, target in zip(now, self.anchor, strict=True):
             target[:] = source
-        shares = self._shares(crew)
-        self._size_steps(crew, shares)
-        mix, ahead = np.zeros(3, np.float32), np.zeros_like(now.traffic)
-        sums = np.array([now.price[begin:end].sum(axis=0) for begin, end in shares])
-        longest = np.diff(layout.table_start).max()
-        jobs = [
-            partial(
-                step_tables,
-                layout,
-                now,
-                anchor,
-                step,
-                mix,
-                ahead,
-                *share,
-                _zeros((3, longest)),
-                own,
-            )
-            for share, own in zip(shares, sums, strict=True)
-        ]
-        for count in range(1, steps + 1):
-            if budget.spent:
-                return
-            weight = count / (count + 1)
-            mix[:] = (-weight, 2 * weight, 1 - weight) if count < steps else (0, 1, 0)
-            step_traffic(now, anchor, step, mix, travel, sums, ahead)
-            crew.run(jobs)
+        self._size_steps(crew, cuts)
+        sums = np.array([[now.price[begin:end].sum(axis=0) for begin, end in pairwise(cuts)]] * 2)
+        finished, longest = np.zeros(len(cuts) - 1, np.int64), np.diff(self.layout.table_start).max()
+        jobs = []
+        for thread in range(len(finished)):
+            own = now._replace(traffic=now.traffic.copy(), ratio=now.ratio.copy()) if thread else now
+            given = (self.layout, own, self.anchor, self.step, self.positions.travel, cuts)
+            jobs.append(partial(take_steps, *given, thread, sums, finished, _zeros((3, longest))[0]))
+        at_once = _FLOWS_PER_SLICE // len(now.flow) + 1
+        try:
+            for first in range(1, steps + 1, at_once):
+                if budget.spent:
+                    return
+                crew.run([partial(job, first, min(first + at_once - 1, steps), steps) for job in jobs])
+        finally:
+            finished[:] = steps  # so that no thread waits for one that an exception has stopped
         self._rebalance()
 
     def tables(self) -> Tables:
@@ -131,9 +116,7 @@ class Programme:
     def _lay_out(self, positions: Positions, rows: Rows, budget: Budget) -> None:
         self.positions, self.rows, self.layout = positions, rows, rows.layout(positions, self.unit)
         shapes = (self.layout.flow_start[-1], self.layout.table_start[-1], self.layout.read_at.shape)
-        self.now, self.anchor, self.step = (
-            Point(*(_zeros(shape) for shape in (*shapes, len(positions.head), 1))) for _ in range(3)
-        )
+        self.now, self.anchor, self.step = (Point(*_zeros(*shapes, len(positions.head), 1)) for _ in range(3))
         for table, node in enumerate(rows.owners):
             if not budget.spent:
                 pay = (
@@ -142,14 +125,13 @@ class Programme:
                 )
                 write_payments(self.layout, self.now.value, table, positions.node == node, *pay, rows.stride)
 
-    def _shares(self, crew: Crew) -> list[tuple[int, int]]:
-        """Ranges of tables with about equal work, one for each thread worth using."""
+    def _cuts(self, crew: Crew) -> Ints:
+        """Where to divide the tables into equal work, for as many threads as are worth using."""
         flow_start = self.layout.flow_start
         threads = int(np.clip(flow_start[-1] // _FLOWS_PER_THREAD, 1, crew.size))
-        cuts = np.searchsorted(flow_start, np.arange(threads + 1) * flow_start[-1] // threads)
-        return list(pairwise(cuts.tolist()))
+        return np.searchsorted(flow_start, np.arange(threads + 1) * flow_start[-1] // threads)
 
-    def _size_steps(self, crew: Crew, shares: list[tuple[int, int]]) -> None:
+    def _size_steps(self, crew: Crew, cuts: Ints) -> None:
         """Large flows get large steps, and values that little flow passes through do too."""
         now, step, travel = self.now, self.step, self.positions.travel
         least = _LEAST_TRAFFIC / travel.sum()
@@ -159,7 +141,7 @@ class Programme:
         )
         value_size = self._balance * self._table_weight
         sizes = (floors, traffic_size, value_size, _PRICE_SIZE)
-        crew.run([partial(size_steps, self.layout, now, step, *sizes, *share) for share in shares])
+        crew.run([partial(size_steps, self.layout, now, step, *sizes, *share) for share in pairwise(cuts)])
         price_size = _PRICE_SIZE * value_size.sum()
         ratio_size = price_size / travel.mean()
         step.traffic[:] = traffic_size / (price_size + ratio_size * travel)
@@ -179,9 +161,13 @@ class Programme:
             self._balance *= float(np.clip(1.5 * (dual / primal) ** 0.5, 0.25, 4)) ** 0.5
 
 
-def _zeros(shape: int | tuple[int, ...]) -> Floats:
-    """float32 zeros that begin on a cache line, so that no vector straddles two."""
-    count = int(np.prod(shape))
-    room = np.zeros(count + LANES, np.float32)
-    skip = -room.ctypes.data // room.itemsize % LANES
-    return room[skip : skip + count].reshape(shape)
+def _zeros(*shapes: int | tuple[int, ...]) -> list[Floats]:
+    """float32 arrays in one block, each beginning on a cache line so that no vector straddles two."""
+    counts = np.array([np.prod(shape) for shape in shapes])
+    begins = starts(whole_vectors(counts))
+    block = np.zeros(begins[-1] + LANES + (_HUGE_PAGES if begins[-1] > _HUGE_PAGES // 4 else 0), np.float32)
+    block = block[-block.ctypes.data // block.itemsize % LANES :]
+    return [
+        block[begin : begin + count].reshape(shape)
+        for begin, count, shape in zip(begins, counts, shapes, strict=False)
+    ]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact.ages.crew import announce, give_way, observe
 from exact.ages.lanes import LANES, load, positive_part, spread, store, total
 from exact.ages.layout import Layout
 from rr_gym.arrays import Floats, Ints
@@ -28,7 +29,37 @@ class Point(NamedTuple):
 
 
 @kernel()
-def step_traffic(
+def take_steps(
+    layout: Layout,
+    now: Point,  # its traffic and ratio are this thread's own; all threads compute the same
+    anchor: Point,
+    step: Point,
+    travel: Ints,  # (arcs,)
+    cuts: Ints,  # (threads + 1,) each thread has the tables from its cut up to the next
+    thread: int,
+    price_sums: Floats,  # (2, threads, arcs) after even and odd steps
+    finished: Ints,  # (threads,) how many steps each has taken
+    scratch: Floats,  # (3, longest table) zero before and after
+    first: int,
+    last: int,
+    steps: int,
+) -> None:
+    """One thread's part in the steps `first` to `last` of an epoch of `steps`, which ends on T itself."""
+    mix, ahead = np.empty(3, np.float32), np.empty_like(now.traffic)
+    for count in range(first, last + 1):
+        weight = count / (count + 1)
+        mix[0], mix[1], mix[2] = (-weight, 2 * weight, 1 - weight) if count < steps else (0.0, 1.0, 0.0)
+        _step_traffic(now, anchor, step, mix, travel, price_sums[(count - 1) % 2], ahead)
+        own_sum = price_sums[count % 2, thread]
+        _step_tables(layout, now, anchor, step, mix, ahead, cuts[thread], cuts[thread + 1], scratch, own_sum)
+        announce(finished, thread, count)
+        for other in range(len(finished)):
+            while other != thread and observe(finished, other) < count:
+                give_way()
+
+
+@kernel()
+def _step_traffic(
     now: Point, anchor: Point, step: Point, mix: Floats, travel: Ints, price_sums: Floats, ahead: Floats
 ) -> None:
     """Update the traffic and the ratio, given price_sums (any, arcs). `ahead` receives 2 T - y."""
@@ -46,16 +77,16 @@ def step_traffic(
 
 
 @kernel(fastmath=True, error_model="numpy")
-def step_tables(
+def _step_tables(
     layout: Layout,
     now: Point,
     anchor: Point,
     step: Point,
     mix: Floats,
-    ahead: Floats,  # (arcs,) from `step_traffic`
+    ahead: Floats,  # (arcs,) from `_step_traffic`
     begin: int,
     end: int,
-    scratch: Floats,  # (3, longest table) zero before and after
+    scratch: Floats,
     price_sum: Floats,  # (arcs,) receives the sum of these tables' new prices
 ) -> None:
     """Update the flows, prices and values of the tables from `begin` up to `end`."""

@@ -29,7 +29,7 @@ class Scene:
 
     def render(self, robot: Robot, episode: int) -> Any:
         if self._viewer is None:
-            from rr_gym.pictures import Viewer
+            from rr_gym.pictures.viewer import Viewer
 
             self._viewer = Viewer(self._task.problem, self._render_mode)
         return self._viewer.render(robot, self._task.waiting(robot, episode), list(self._trail))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from episodes import make, make_vec, play, rewards, two_loops
 
-import rr_gym.pictures
+import rr_gym.pictures.viewer
 from rr_gym.sb3 import make_sb3_env
 
 
@@ -20,7 +20,7 @@ def shown(monkeypatch):
         def render(self, robot, waiting, trail):
             calls.append((robot.time, waiting.tolist(), trail))
 
-    monkeypatch.setattr(rr_gym.pictures, "Viewer", Recorder)
+    monkeypatch.setattr(rr_gym.pictures.viewer, "Viewer", Recorder)
     return calls
 
 

@@ -128,7 +128,7 @@ def test_two_threads_take_the_same_steps_as_one():
     values = []
     for threads in (1, 2):
         programme = Programme(problem, tails, Rows.of(problem.graph, tails, 1), 10, Budget())
-        assert len(programme._shares(Crew(threads))) == threads
+        assert len(programme._cuts(Crew(threads))) == threads + 1
         programme.epoch(20, Crew(threads), Budget())
         values.append(programme.now.value)
     np.testing.assert_allclose(*values, atol=1e-2)
