@@ -77,22 +77,6 @@ class Solution:
             raise InputError(f"{self.problem.name}: there is no adversary")
         return copy.copy(self._policies[1])
 
-    def improved_by(self, route: Route | Walk) -> "Solution":
-        """This solution, with `route` as its lower end if that earns more and answers the same question."""
-        plain = not (self.problem.adversary or self.memory or self.destination)
-        if not plain or type(route) is not type(self.route):
-            return self
-        if isinstance(route, Walk):
-            visits, graph = route.visits(self.problem), self.problem.graph
-            left, edges = (
-                self.problem.time_span(self.horizon) - visits.times[-1],
-                graph.edges_from(visits.nodes[-1]),
-            )
-            if left < 0 or (left > 0 and not (graph.travel[edges] > left).any()):
-                raise InputError(f"{self.problem.name}: the walk does not fit the horizon {self.horizon}")
-        value = route.value(self.problem)
-        return replace(self, lower=value, route=route) if value > self.lower * (1 + _ROUNDING) else self
-
     def longest_waits(self) -> dict[str, int]:
         """The greatest age at which the walk, or the route's cycle, collects each node that it visits."""
         visits = self.route.visits(self.problem)

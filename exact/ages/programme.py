@@ -119,11 +119,9 @@ class Programme:
         self.now, self.anchor, self.step = (Point(*_zeros(*shapes, len(positions.head), 1)) for _ in range(3))
         for table, node in enumerate(rows.owners):
             if not budget.spent:
-                pay = (
-                    self.tails.payments(self.problem, node) / self.unit,
-                    self.tails.slope[node] / self.unit,
-                )
-                write_payments(self.layout, self.now.value, table, positions.node == node, *pay, rows.stride)
+                payments, home = self.tails.payments(self.problem, node) / self.unit, positions.node == node
+                slope = self.tails.slope[node] / self.unit
+                write_payments(self.layout, self.now.value, table, home, payments, slope, rows.stride)
 
     def _cuts(self, crew: Crew) -> Ints:
         """Where to divide the tables into equal work, for as many threads as are worth using."""
@@ -135,10 +133,8 @@ class Programme:
         """Large flows get large steps, and values that little flow passes through do too."""
         now, step, travel = self.now, self.step, self.positions.travel
         least = _LEAST_TRAFFIC / travel.sum()
-        floors, traffic_size = (
-            0.5 * now.traffic.astype(float) + least,
-            now.traffic.astype(float) + least,
-        )
+        traffic = now.traffic.astype(float)
+        floors, traffic_size = traffic / 2 + least, traffic + least
         value_size = self._balance * self._table_weight
         sizes = (floors, traffic_size, value_size, _PRICE_SIZE)
         crew.run([partial(size_steps, self.layout, now, step, *sizes, *share) for share in pairwise(cuts)])

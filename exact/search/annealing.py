@@ -18,7 +18,7 @@ CLOSED = -1  # in place of a horizon
 FAILED = -1  # in place of a length: no way, or no room
 
 
-_helper = kernel(_nrt=False)  # these allocate nothing, and counting references would triple their time
+_plain_kernel = kernel(_nrt=False)  # these allocate nothing, and counting references slows them
 
 
 class Roads(NamedTuple):
@@ -47,7 +47,7 @@ class Rewards(NamedTuple):
     last_visit: Ints  # (nodes,) scratch
 
 
-@_helper
+@_plain_kernel
 def _below(counters: Ints, count: int) -> int:
     """A random whole number under `count`, from a linear congruential generator's top bits."""
     # Unsigned, because the compiler assumes that signed arithmetic never overflows.
@@ -56,7 +56,7 @@ def _below(counters: Ints, count: int) -> int:
     return (int(np.int64(state >> np.uint64(33))) * count) >> 31
 
 
-@_helper
+@_plain_kernel
 def _span(counters: Ints, most: int) -> int:
     """A length up to `most`: usually a few moves, sometimes of any scale."""
     scale = 6 if _below(counters, 4) else 2 << _below(counters, int(np.log2(most + 1)) + 1)
@@ -83,7 +83,7 @@ def _fill_row(roads: Roads, goal: int, row: int, origin: int) -> None:
     roads.counters[1] += len(times) // 4
 
 
-@_helper
+@_plain_kernel
 def _go_to(roads: Roads, walk: Ints, length: int, goal: int) -> int:
     """Extend the walk to the goal by a quickest path, ties broken at random. Returns the new length."""
     if length == FAILED or walk[0, length - 1] == goal:
@@ -104,7 +104,7 @@ def _go_to(roads: Roads, walk: Ints, length: int, goal: int) -> int:
     return length if node == goal else FAILED
 
 
-@_helper
+@_plain_kernel
 def _wander(roads: Roads, walk: Ints, length: int, moves: int) -> int:
     """Extend the walk along random edges, which is how self-loops and slow edges get in."""
     for _ in range(moves):
@@ -117,14 +117,14 @@ def _wander(roads: Roads, walk: Ints, length: int, moves: int) -> int:
     return length
 
 
-@_helper
+@_plain_kernel
 def _copy(source: Ints, begin: int, target: Ints, at: int, count: int) -> None:
     for row in range(2):
         for i in range(count):
             target[row, np.uint64(at + i)] = source[row, np.uint64(begin + i)]
 
 
-@_helper
+@_plain_kernel
 def _splice(roads: Roads, walk: Ints, length: int, source: Ints, begin: int, end: int) -> int:
     """Extend the walk to source[begin], and then along the source to `end`, which may lie before it."""
     if end < begin:
@@ -138,7 +138,7 @@ def _splice(roads: Roads, walk: Ints, length: int, source: Ints, begin: int, end
     return length + end - begin
 
 
-@_helper
+@_plain_kernel
 def _visit_of(counters: Ints, walk: Ints, node: int, begin: int, end: int, otherwise: int) -> int:
     """A random place from `begin` to `end` at which the walk is on the node; early ones are likelier."""
     found = otherwise
@@ -150,7 +150,7 @@ def _visit_of(counters: Ints, walk: Ints, node: int, begin: int, end: int, other
     return found
 
 
-@_helper
+@_plain_kernel
 def _propose(roads: Roads, walk: Ints, first: int, cut: int, last: int, new: Ints) -> int:
     """Write into `new` the walk from `first` to `last`, changed after `cut`. Returns its length."""
     counters, here = roads.counters, walk[0, cut]
@@ -203,7 +203,7 @@ def _propose(roads: Roads, walk: Ints, first: int, cut: int, last: int, new: Int
     return _splice(roads, new, length, walk, resume, last)
 
 
-@_helper
+@_plain_kernel
 def _fit_horizon(roads: Roads, walk: Ints, length: int, horizon: int) -> int:
     """Cut the walk, or extend it at random, so that it ends at the last node it reaches in time."""
     time, place = 0, 1
@@ -218,7 +218,7 @@ def _fit_horizon(roads: Roads, walk: Ints, length: int, horizon: int) -> int:
         place += 1
 
 
-@_helper
+@_plain_kernel
 def _worth(rewards: Rewards, walk: Ints, length: int, closed: bool) -> tuple[float, int]:
     """The walk's total gain and its duration. On a closed walk the ages wrap round."""
     last_visit, duration = rewards.last_visit, 0

@@ -116,15 +116,10 @@ def test_a_threshold_inside_the_interval_is_undecided():
     assert (best.pessimistic, best.optimistic) == pytest.approx((3.37906, 4.654))
 
 
-def test_a_better_route_becomes_the_lower_end():
-    problem = two_loops(0.26)
-    rough = exact.solve(problem, time_limit=0)
-    better = rough.improved_by(rr_gym.Route([], "abcabcad"))
-    assert rough.lower < better.lower == pytest.approx(1.3276518314)
-    assert better.improved_by(rr_gym.Route([], "ad")) is better
-    assert pickle.loads(pickle.dumps(better)) == better
-    with pytest.raises(rr_gym.InputError, match="does not fit the horizon"):
-        exact.solve(problem, horizon=2).improved_by(rr_gym.Walk("abcabc"))
+def test_a_policy_that_beats_the_route_becomes_the_lower_end():
+    rough = exact.solve(two_loops(0.26), time_limit=0)
+    score = exact.score(rough.problem, rr_gym.Route([], "abcabcad"), best=pickle.loads(pickle.dumps(rough)))
+    assert rough.lower < score.lower == pytest.approx(1.3276518314)
 
 
 def test_the_summary_names_skipped_nodes_and_waits():

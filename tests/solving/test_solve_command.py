@@ -1,4 +1,7 @@
 import json
+import signal
+import subprocess
+import sys
 
 import pytest
 from typer.testing import CliRunner
@@ -54,3 +57,19 @@ def test_no_cycle_is_bad_input_only_in_the_long_run(tmp_path):
     assert result.exit_code == 2
     assert "no cycle is reachable" in result.stderr
     assert answer("solve", tmp_path / "path.yaml", "--horizon", 2)["lower"] == pytest.approx(4.25)
+
+
+def test_ctrl_c_prints_the_interval_and_writes_its_certificate(tmp_path):
+    command = [sys.executable, "-m", "rr_cli", "solve", "office-40", "--time-limit", "600", "--json"]
+    with subprocess.Popen(
+        [*command, "--certificate", tmp_path / "proof"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        next(line for line in process.stderr if "gap" in line)
+        process.send_signal(signal.SIGINT)
+        found = json.loads(process.communicate()[0])
+    assert (process.returncode, found["status"]) == (130, "limit")
+    assert answer("verify", "office-40", tmp_path / "proof")["upper"] == pytest.approx(found["upper"])
