@@ -101,6 +101,7 @@ def start_up(rounds: int) -> None:
     for label, arguments in {
         "import rr_gym": ["-c", "import rr_gym"],
         "rr-gym --help": ["-m", "rr_cli", "--help"],
+        "rr-gym solve two-loops": ["-m", "rr_cli", "solve", "two-loops"],
     }.items():
         seconds = []
         for _ in range(rounds):
