@@ -1,0 +1,13 @@
+from numba.core import caching
+
+from rr_gym.jit import kernel
+
+
+def test_kernels_run_where_no_cache_folder_is_writable(monkeypatch):
+    def refuse(self):
+        raise PermissionError("read-only")
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    double = kernel()(lambda number: 2 * number)
+    assert double(21) == 42
+    assert isinstance(double._cache, caching.NullCache)
