@@ -4,11 +4,11 @@ import logging
 import math
 from pathlib import Path
 
-import exact
 from agents.agent import Arrays, Learner
 from agents.storage import write_arrays
 from agents.training.progress import Training
 from agents.training.run_folder import CHECKPOINT, RECORD, WEIGHTS, Checkpoint, CurvePoint, RunRecord
+from exact.scoring.evaluation import evaluate_quickly
 
 _POINTS = 60
 _SCORING_STEPS = 4000  # per unit of the mean travel time
@@ -21,7 +21,7 @@ _NOTE_SECONDS = 5.0
 
 
 class TrainingMonitor:
-    """Scores with `exact.evaluate`, which solves nothing, so no result of the solver reaches a learner."""
+    """Scores as `exact.evaluate` does, which solves nothing, so no result of the solver reaches a learner."""
 
     def __init__(self, folder: Path, learner: Learner, record: RunRecord, best: Arrays) -> None:
         self._folder = folder
@@ -58,14 +58,8 @@ class TrainingMonitor:
             return
         visible = learner.problem.visible
         steps = _SCORING_STEPS * min(self._factor * round(learner.problem.graph.travel.mean()), 25)
-        earned = exact.evaluate(
-            learner.problem,
-            learner.policy(),
-            horizon=learner.horizon,
-            seed=_VISIBLE_SEED * visible,
-            steps=steps,
-            time_limit=None,
-        )
+        seed = _VISIBLE_SEED * visible
+        earned = evaluate_quickly(learner.problem, learner.policy(), learner.horizon, seed, steps)
         self._curve.append(
             CurvePoint(training.steps, round(training.seconds, 3), earned.value, earned.computed)
         )

@@ -18,6 +18,7 @@ class Actor:
 
     observation_space: Any = None  # None where it is not known
     action_space: Any = None
+    normalizer: Any = None  # a model's own `VecNormalize`, where the environment lacks it
 
     def __init__(self, function: Callable[..., Any], fixed: bool) -> None:
         self.fixed = fixed
@@ -47,6 +48,8 @@ class Actor:
     def act(self, observation: Any, masks: Callable[[], Any], agent: int = 0) -> Any:
         """`agent` tells apart the robots that each run it, and so their memories."""
         options = {"action_masks": masks()} if "action_masks" in self._parameters else {}
+        if self.normalizer is not None:
+            observation = self.normalizer.normalize_obs(observation)
         return self._call(observation, options, agent)
 
     def _call(self, observation: Any, options: dict[str, Any], agent: int) -> Any:
@@ -143,9 +146,14 @@ def as_actor(thing: Any, deterministic: bool) -> Actor:
         if callable(thing):
             return Actor(thing, deterministic)
     raise InputError(
-        "a policy must be an rr_gym.Policy, Route or Walk, a list with a route or a walk for each robot, "
-        f"a model with a predict method, or a function from observations to actions, not {brief(thing)}"
+        "a policy must be an rr_gym.Policy, Route or Walk, a model with a predict method, a function from "
+        f"observations to actions, or a list or dict with one of those for each robot, not {brief(thing)}"
     )
+
+
+def scalar(action: Any) -> Any:
+    """An array of one action as a number. Anything else stays as it is."""
+    return action.item() if isinstance(action, np.ndarray) and action.size == 1 else action
 
 
 @contextlib.contextmanager

@@ -2,24 +2,25 @@
 
 import contextlib
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from exact.scoring.actors import Actor
+from exact.scoring.actors import Actor, scalar
+from exact.scoring.effects import Effect, is_a
 from exact.scoring.env_interfaces import interface_of
-from exact.scoring.wrappers import Effect, WrapperStack, is_a, restored_afterwards
+from exact.scoring.wrappers import WrapperStack, restored_afterwards
 from rr_gym import InputError, Policy, Robot
 from rr_gym.env import RobotRoutingEnv
-from rr_gym.simulation.actions import checked_action, checked_joint_action
-from rr_gym.simulation.observation import Observer, OwnObserver
 from rr_gym.simulation.stock import Stock
 from rr_gym.simulation.world import Places, World
 
 _MOST_IDLE_CALLS = 1000  # steps of a wrapper that move no robot
+
+Player = Policy | Actor
 
 
 class Trace:
@@ -81,104 +82,38 @@ class WorldDriver:
         self._world._stock = stock
 
 
-class ObservingPolicy(Policy):
-    """An actor that sees a bare environment, through a frozen `VecNormalize` if one is given.
+class EnvDriver:
+    """Plays the first copy of a wrapped environment. What the robots do is heard from the innermost layer.
 
-    It gives the joint action, or each robot runs it on its own observation. A model's spaces say which.
-    A function shows it by its first answer; `per_robot` says which way to try first.
+    Args:
+        stack: The environment.
+        top: The layer of it that is stepped.
+        players: One for all robots or, where each robot is an agent, one for each.
     """
 
-    def __init__(self, actor: Actor, observer: Observer, normalizer: Any, per_robot: bool) -> None:
-        self._actor, self._observer = actor, observer
-        self._normalize = (lambda seen: seen) if normalizer is None else normalizer.normalize_obs
-        self._own = OwnObserver(observer)
-        self._ways = [self._each_alone, self._jointly] if per_robot else [self._jointly, self._each_alone]
-        if actor.observation_space is not None:
-            per_robot = isinstance(actor.observation_space, gym.spaces.Dict)
-            self._ways = [self._each_alone if per_robot else self._jointly]
-        elif not observer.problem.is_team:
-            del self._ways[1]
-        if per_robot:
-            actor.fit(self._own.space, gym.spaces.Discrete(observer.action_count), observer.problem.name)
-        else:
-            actor.fit(observer.space, observer.action_space, observer.problem.name)
-        self._actions: list[int] = []
-
-    def reset(self, seed: int) -> None:
-        self._actor.reset()
-
-    def act(self, robot: Robot) -> int:
-        if robot.number == 0:
-            self._actions = self._ways[0](robot) if len(self._ways) == 1 else self._first_actions(robot)
-        return self._actions[robot.number]
-
-    def state(self, robot: Robot) -> Hashable | None:
-        if not self._actor.fixed:
-            return None
-        return robot.number or self._observer.capped_state(robot)
-
-    def _first_actions(self, robot: Robot) -> list[int]:
-        errors = {}
-        for way in self._ways:
-            try:
-                actions = way(robot)
-            except Exception as error:  # the user's function may fail in any way on the other observation
-                errors[way] = error
-                self._actor.reset()
-            else:
-                self._ways = [way]
-                return actions
-        raise InputError(
-            f"{robot.problem.name}: the policy neither gives a joint action ({errors[self._jointly]!r}), "
-            "nor one robot's action from a dict of its observation and action_mask "
-            f"({errors[self._each_alone]!r})"
-        ) from errors[self._ways[0]]
-
-    def _jointly(self, robot: Robot) -> list[int]:
-        observer, robots = self._observer, robot.world.robots
-        if self._actor.fixed and all(each.remaining for each in robots):
-            return [0] * len(robots)
-        action = self._actor.act(
-            self._normalize(observer.observe(robot)), partial(observer.action_masks, robot)
-        )
-        if len(robots) > 1:
-            return checked_joint_action(action, observer.action_count, len(robots))
-        return [checked_action(_scalar(action), observer.action_count)]
-
-    def _each_alone(self, robot: Robot) -> list[int]:
-        actions = [0] * len(robot.world.robots)
-        for each, seen in zip(robot.world.robots, self._own.observe(robot.world), strict=True):
-            if not (self._actor.fixed and each.remaining):
-                action = self._actor.act(
-                    self._normalize(seen), partial(seen["action_mask"].astype, bool), each.number
-                )
-                actions[each.number] = checked_action(_scalar(action), self._observer.action_count)
-        return actions
-
-
-class EnvDriver:
-    """Plays the first copy of a wrapped environment. What the robots do is heard from the innermost layer."""
-
-    def __init__(self, stack: WrapperStack, policy: Policy | Actor, normalizer: Any) -> None:
-        self._stack, self._policy = stack, policy
-        self._normalize = (lambda seen: seen) if normalizer is None else normalizer.normalize_obs
-        self._agents = len(stack.observer.problem.robots) if stack.is_per_robot else 1
-        self._env = interface_of(stack.top, self._agents)
-        if isinstance(policy, Actor):
-            policy.fit(self._env.observation_space, self._env.action_space, stack.observer.problem.name)
-        self._provable = (
-            isinstance(policy, Actor) and stack.effect <= Effect.FIXED and not stack.observer.problem.visible
-        )
-        self.stock_seen = stack.observer.problem.visible  # by the wrappers, if not by the policy
+    def __init__(self, stack: WrapperStack, top: Any, players: Sequence[Player]) -> None:
+        self._stack = stack
+        self._top = top
+        self._problem = problem = stack.observer.problem
+        self._players = players
+        self._agents = len(problem.robots) if stack.is_per_robot else 1
+        self._env = interface_of(top, self._agents)
+        self._actors = [player for player in players if isinstance(player, Actor)]
+        for actor in self._actors:
+            actor.fit(self._env.observation_space, self._env.action_space, problem.name)
+        only_actors = len(self._actors) == len(players)
+        self._provable = only_actors and stack.effect <= Effect.FIXED and not problem.visible
+        self.stock_seen = problem.visible  # by the wrappers, if not by the policy
         self.worlds = getattr(stack.base, "num_envs", 1)
         self._history: deque[Hashable] = deque(maxlen=stack.frames)
         self._listener = _Listener()
-        self._observations: list[Any] = []
+        self._next_places: dict[int, set[tuple[int, int]]] = {}  # after a step from each node
+        self.observations: list[Any] = []  # the latest, for each agent
 
     @contextlib.contextmanager
     def borrowing(self) -> Iterator[None]:
         base = self._stack.base
-        with self._stack.set_for_scoring():
+        with self._stack.set_for_scoring(self._top):
             if isinstance(base, RobotRoutingEnv):
                 base.listeners.append(self._listener)
             else:
@@ -186,15 +121,17 @@ class EnvDriver:
             yield
 
     def reset(self, seed: int, trace: Trace) -> None:
-        self._policy.reset(seed) if isinstance(self._policy, Policy) else self._policy.reset()
-        self._observations = self._env.reset(seed % 2**31)
-        starts = [(node, 0) for node in self._stack.observer.problem.starts.tolist()]
+        reset_players(self._players, seed)
+        self.observations = self._env.reset(seed % 2**31)
+        if self.robot().problem.fingerprint != self._problem.fingerprint:
+            raise self._refusal("its reset changes the problem")
+        starts = [(node, 0) for node in self._problem.starts.tolist()]
         heard = self._listener.take()
         begins = [place for place, (time, _) in enumerate(heard) if time == 0]
-        if not begins or heard[begins[-1]][1] != starts or heard[-1][1] != self._robot().world.places():
+        if not begins or heard[begins[-1]][1] != starts or heard[-1][1] != self.robot().world.places():
             raise self._refusal("its reset does not begin an episode at the problem's start")
-        for time, places in heard[begins[-1] :]:
-            trace.note(time, places)
+        trace.note(0, starts)
+        self._note(heard[begins[-1] + 1 :], trace)
         if self.stock_seen:
             base = self._stack.base
             trace.episode = base._episode if isinstance(base, RobotRoutingEnv) else base._episodes.item(0)
@@ -202,24 +139,18 @@ class EnvDriver:
         self._remember()
 
     def step(self, trace: Trace) -> None:
-        heard: list[tuple[int, Places]] = []
         for _ in range(_MOST_IDLE_CALLS):
-            self._observations, trace.ended = self._env.step(self._actions())
+            self.observations, trace.ended = self._env.step(self._actions())
             if (heard := self._listener.take()) or trace.ended:
                 break
         else:
             raise self._refusal("its steps do not move the robot")
-        for time, places in heard:
-            if time == 0 or trace.time == trace.last:  # it has been reset, or has gone far enough
-                trace.ended |= time == 0
-                break
-            if time != trace.time + 1:
-                raise self._refusal("it moves the clock")
-            trace.note(time, places)
+        self._note(heard, trace)
         self._remember()
 
     def state(self) -> Hashable | None:
-        return tuple(self._history) if self._provable and getattr(self._policy, "fixed", False) else None
+        is_fixed = self._provable and all(actor.fixed for actor in self._actors)
+        return tuple(self._history) if is_fixed else None
 
     def use_stock(self, stock: Stock) -> None:
         base = self._stack.base
@@ -228,35 +159,61 @@ class EnvDriver:
         else:
             base._batch.stock = stock
 
-    def _remember(self) -> None:
-        if self._provable:
-            self._history.append(self._stack.observer.capped_state(self._robot()))
-
-    def _robot(self) -> Robot:
+    def robot(self) -> Robot:
+        """The first robot of the copy that is played."""
         base = self._stack.base
         return base.robot if isinstance(base, RobotRoutingEnv) else base.robot(0)
 
-    def _actions(self) -> list[Any]:
-        """One for each agent."""
-        if isinstance(self._policy, Policy):
-            robots = self._robot().world.robots
-            moves = [self._policy.act(robot) % len(robot.choices()) for robot in robots]
-            return moves if len(moves) == self._agents else [np.array(moves)]
-        actions = [
-            self._policy.act(self._normalize(seen), partial(self._masks, agent), agent)
-            for agent, seen in enumerate(self._observations)
-        ]
-        return list(map(_scalar, actions)) if hasattr(self._env.action_space, "n") else actions
-
-    def _masks(self, agent: int) -> Any:
-        """From the outermost layer that offers them."""
+    def masks(self, agent: int) -> Any:
+        """An agent's action masks, from the outermost layer that offers them."""
         for layer in self._stack.layers:
             if is_a(layer, "RobotTeamEnv"):
                 break
             if "action_masks" in vars(layer) or hasattr(type(layer), "action_masks"):
                 masks = layer.action_masks()
                 return masks[0] if isinstance(layer, gym.vector.VectorEnv) or is_a(layer, "VecEnv") else masks
-        return self._stack.observer.mask_bits(self._robot().world.robots[agent]).astype(bool)
+        return self._stack.observer.mask_bits(self.robot().world.robots[agent]).astype(bool)
+
+    def _note(self, heard: list[tuple[int, Places]], trace: Trace) -> None:
+        for time, places in heard:
+            if time == 0 or trace.time == trace.last:  # it has been reset, or has gone far enough
+                trace.ended |= time == 0
+                break
+            if time != trace.time + 1:
+                raise self._refusal("it moves the clock")
+            if not all(map(self._is_one_step, trace.places, places)):
+                raise self._refusal("it moves a robot in a way that the map does not allow")
+            trace.note(time, places)
+
+    def _is_one_step(self, before: tuple[int, int], after: tuple[int, int]) -> bool:
+        node, remaining = before
+        if remaining:
+            return after == (node, remaining - 1)
+        if node not in self._next_places:
+            graph = self._problem.graph
+            edges = graph.edges_from(node)
+            self._next_places[node] = {(graph.target.item(e), graph.travel.item(e) - 1) for e in edges}
+        return after in self._next_places[node]
+
+    def _remember(self) -> None:
+        if self._provable:
+            self._history.append(self._stack.observer.capped_state(self.robot()))
+
+    def _actions(self) -> list[Any]:
+        """One for each agent."""
+        has_policy = len(self._actors) < len(self._players)
+        robots = self.robot().world.robots if has_policy else []
+        actions = []
+        for agent, seen in enumerate(self.observations):
+            player = self._players[agent % len(self._players)]
+            if isinstance(player, Actor):
+                action = player.act(seen, partial(self.masks, agent), agent)
+                actions.append(scalar(action) if hasattr(self._env.action_space, "n") else action)
+            elif self._agents == len(robots):
+                actions.append(_move(player, robots[agent]))
+            else:
+                actions.append(np.array([_move(player, robot) for robot in robots]))
+        return actions
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(f"a policy cannot be scored under {self._stack.describe()}: {reason}")
@@ -274,5 +231,14 @@ class _Listener:
         return heard
 
 
-def _scalar(action: Any) -> Any:
-    return action.item() if isinstance(action, np.ndarray) and action.size == 1 else action
+def reset_players(players: Sequence[Player], seed: int) -> None:
+    """Begin an episode. Each player has a seed of its own, so that random ones do not move in step."""
+    for number, player in enumerate(players):
+        if isinstance(player, Policy):
+            player.reset(seed + number)
+        else:
+            player.reset()
+
+
+def _move(policy: Policy, robot: Robot) -> int:
+    return policy.act(robot) % len(robot.choices())

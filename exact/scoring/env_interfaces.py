@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from exact.scoring.wrappers import is_a
+from exact.scoring.effects import is_a
 from rr_gym import InputError
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.budget import Budget
+from exact.scoring import settling
 from exact.scoring.idleness import Idleness, idleness_between, long_run_idleness
 from exact.scoring.rollouts import Rollout, with_progress
 from rr_gym import Problem, Route
@@ -25,6 +26,7 @@ class Estimate(NamedTuple):
     low: float
     high: float
     idleness: Idleness
+    settled: bool = True  # false if the runs were evidently too short to stand for the long run
 
 
 def half_width(deviation: float, samples: int, confidence: float = CONFIDENCE) -> float:
@@ -42,8 +44,8 @@ def per_step(problem: Problem, runs: list[Rollout]) -> Estimate:
     """The mean of independent runs, each without its first quarter.
 
     Runs may differ for good, as when they end in different components, which only their spread shows.
-    Or they may all be one walk, and then only the spread along that walk shows the error. Runs that the
-    time limit cut may not have settled, so the change from their first half to their second is added.
+    Or they may all be one walk, and then only the spread along that walk shows the error. For runs that
+    have not settled, or that the time limit cut, the change from their first half to their second is added.
     """
     cut = runs[0].timed_out
     runs = [run for run in runs if run.steps >= LEAST_STEPS] or runs
@@ -51,20 +53,22 @@ def per_step(problem: Problem, runs: list[Rollout]) -> Estimate:
     idleness = idleness_of(problem, runs, [visits for visits, _ in seen], False)
     if runs[0].steps < LEAST_STEPS:  # nothing is known, but that no more is collected than arrives
         value = float(np.mean([visits.total(problem) / (steps + 1) for visits, steps in seen]))
-        return Estimate(value, 0.0, float(problem.rates.sum()), idleness)
+        return Estimate(value, 0.0, float(problem.rates.sum()), idleness, settled=False)
 
     batches = np.array([_batch_means(problem, visits, steps) for visits, steps in seen])  # (runs, batches)
     distinct = len({tuple(walk.tobytes() for walk in run.walks) for run in runs})
-    return _around(float(batches.mean()), batches_half_width(batches, distinct, cut), idleness)
+    settled = not (settling.is_drifting(batches, distinct) or settling.is_exploring(problem, runs))
+    half = batches_half_width(batches, distinct)
+    if cut or not settled:
+        half += settling.change_along(batches)
+    return _around(float(batches.mean()), half, idleness)._replace(settled=settled)
 
 
-def batches_half_width(batches: Floats, distinct: int, cut: bool) -> float:
-    """Half the interval of `per_step`, from batch means of shape (runs, batches)."""
+def batches_half_width(batches: Floats, distinct: int) -> float:
+    """Half the interval of settled runs, from batch means of shape (runs, batches)."""
     half = half_width(math.sqrt(batches.var(axis=1, ddof=1).mean()), BATCHES * distinct)
     if len(batches) > 1:
         half = max(half, half_width(float(batches.mean(axis=1).std(ddof=1)), len(batches)))
-    if cut:
-        half += abs(float(batches[:, : BATCHES // 2].mean() - batches[:, BATCHES // 2 :].mean()))
     return half
 
 
@@ -91,7 +95,8 @@ def in_total(problem: Problem, episodes: list[Rollout], horizon: int) -> Estimat
     uncertain = horizon - episode.steps if episode.fixed else horizon + 1
     most = float(problem.rates.sum()) * (horizon + 1)
     high = most if episode.steps < LEAST_STEPS else value + (rate.high - rate.value) * uncertain
-    return Estimate(value, value - (rate.value - rate.low) * uncertain, high, idleness)
+    low = value - (rate.value - rate.low) * uncertain
+    return Estimate(value, low, high, idleness, settled=rate.settled or not episode.timed_out)
 
 
 def from_random_stretches(

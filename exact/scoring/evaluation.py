@@ -8,26 +8,31 @@ from typing import Any
 
 from exact.budget import Budget
 from exact.scoring import estimates
-from exact.scoring.estimates import LEAST_RUNS, Estimate
+from exact.scoring.confirmation import Verdict, confirm_episode, confirm_routes
 from exact.scoring.idleness import Idleness, idleness_between, long_run_idleness
-from exact.scoring.rollouts import (
-    TIME_LIMIT,
-    PolicyRunner,
-    Rollout,
-    episode_seeds,
-    play_budget,
-    with_progress,
+from exact.scoring.rollouts import TIME_LIMIT, PolicyRunner, episode_seeds, play_budget
+from exact.scoring.sampling import (
+    LONGEST_RUN,
+    STEPS,
+    Effort,
+    Sample,
+    sample_episodes,
+    sample_long_run,
+    sample_of_one_run,
 )
-from exact.scoring.stock_estimates import StockEstimator
-from rr_gym import Problem, Route, Walk
+from exact.scoring.settling import least_run_length
+from rr_gym import Policy, Problem, Route, Walk
 from rr_gym.routes import PeriodTooLong, names, periodic_visits, team_value, timed_cycles
 from rr_gym.support.checks import whole_number
 from rr_gym.support.limits import MAX_HORIZON
 
-STEPS = 100_000
 ROUNDING = 1e-9  # relative
-_LIFETIMES_PER_RUN, _FEWEST_RUNS = 40, 4  # of visible stock, which must settle in a run's first quarter
-_FIRST_RUNS_SHARE = 0.25  # of the time: runs must be long to settle, and several to show their spread
+_LENGTHENINGS = (
+    1,
+    4,
+    16,
+    64,
+)  # each round's runs drop a first quarter as long as the last round's whole runs
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Evaluation:
     If `computed`, `value` is exact, and both ends of `interval` equal it. `routes` then has the route or
     walk of each robot, and `route` is the first. Otherwise `interval` is a 95% confidence interval, and
     those are None. `cut_short` says that the time limit ended the play. Idleness is in steps.
-    `per_hour` is the value as a rate, if the problem has `step_seconds`.
+    `per_hour` is the value as a rate, if the problem has `step_seconds`. `settled` is false if the runs
+    were evidently too short to stand for the long run; the true value may then lie far outside `interval`.
     """
 
     value: float
@@ -50,6 +56,7 @@ class Evaluation:
     worst_idleness: float = math.nan
     cut_short: bool = False
     per_hour: float | None = None
+    settled: bool = True
 
 
 def evaluate(
@@ -66,25 +73,35 @@ def evaluate(
 
     Args:
         problem: A `Problem`, a built-in's name, a path, or an environment, whose settings and wrappers apply.
-        policy: A `Policy`, a `Route` or `Walk` or a list of them for a team, a model, or a function of the
-            observation.
+        policy: A `Policy`, a `Route` or `Walk`, a model, or a function of the observation. For a team it may
+            also be a list with one of those for each robot, or a dict by "robot_0", "robot_1", and so on.
         horizon: None is the long run, or for a walk its own duration.
         seed: Seeds a `Policy` that is random.
         deterministic: Declares that a function is fixed, with no memory and no randomness.
         steps: About how many steps to spend on finding a cycle, or on an estimate. By default 100,000, and
-            for a policy that reacts to visible stock, as many more as bring its interval within 0.5%.
+            more where the map is large, the estimate has not settled, or a policy that reacts to visible
+            stock needs more to bring its interval within 0.5%.
         time_limit: Seconds of play, after which the value is estimated from what was seen. None is no limit.
+
+    Raises:
+        InputError: If the policy does not fit the problem, or a part of its environment cannot be played.
     """
     runner = PolicyRunner(problem, policy, horizon, deterministic, "scoring")
     return evaluate_with(runner, seed, steps, play_budget("time_limit", time_limit))
 
 
 def evaluate_with(runner: PolicyRunner, seed: int, steps: int | None, budget: Budget) -> Evaluation:
+    """`evaluate`, for a policy that is ready to play."""
     steps = None if steps is None else whole_number("steps", steps, 1000, 10 * MAX_HORIZON)
-    with runner.playing():
-        if runner.horizon is None:
-            return _long_run(runner, seed, steps, budget)
-        return _total(runner, runner.horizon, seed, steps, budget)
+    return _evaluate(runner, Effort(seed, steps, budget))
+
+
+def evaluate_quickly(
+    problem: Problem, policy: Policy, horizon: int | None, seed: int, steps: int
+) -> Evaluation:
+    """`evaluate` for a point of a training curve, which is no score: with no second play and no warning."""
+    runner = PolicyRunner(problem, policy, horizon, False, "scoring")
+    return _evaluate(runner, Effort(seed, steps, Budget(), quick=True))
 
 
 def per_hour(value: float, step_seconds: float | None, horizon: int | None) -> float | None:
@@ -92,77 +109,80 @@ def per_hour(value: float, step_seconds: float | None, horizon: int | None) -> f
     return None if step_seconds is None or horizon == 0 else value * 3600 / (step_seconds * (horizon or 1))
 
 
-def _long_run(runner: PolicyRunner, seed: int, asked: int | None, budget: Budget) -> Evaluation:
-    problem, seeds, steps = runner.problem, episode_seeds(seed, LEAST_RUNS), asked or STEPS
-    given = [plan for plan in runner.plans if isinstance(plan, Route)]
-    found = given or runner.find_routes(steps, seeds[0], budget)
-    if isinstance(found, Rollout):
-        return _estimated(runner, estimates.per_step(problem, [found]), found.steps, found.timed_out)
-    if found is not None:
-        try:
-            idleness = long_run_idleness(
-                problem.graph.size, periodic_visits(problem, *timed_cycles(problem, found))
-            )
-        except PeriodTooLong:
-            return _estimated(
-                runner, estimates.from_random_stretches(problem, found, steps, seed, budget), 0, False
-            )
-        return _computed(problem, found, idleness, None)
-
-    length = steps // len(seeds)
-    if problem.visible:
-        lifetime = 1 / (1 - problem.survivals[problem.rates > 0].max(initial=0))
-        length = max(length, min(round(_LIFETIMES_PER_RUN * lifetime), steps // _FEWEST_RUNS))
-        seeds = seeds[: steps // length] if asked else seeds
-    first = runner.play(length, seeds[0], budget.part(_FIRST_RUNS_SHARE * budget.seconds_left))
-    runs = _with_more(runner, first, first.steps if first.timed_out else length, seeds, budget)
-    if (longest := max(run.steps for run in runs)) < length and not first.timed_out:
-        _note(f"the long run is estimated from the environment's episodes, of up to {longest:,} steps")
-    cut_short = first.timed_out or len(runs) < len(seeds)
-    if any(run.reacted for run in runs):
-        return _reacting(runner, runs, length, cut_short, None if asked else (seed, budget))
-    return _estimated(runner, estimates.per_step(problem, runs), _steps_in(runs), cut_short)
+def _evaluate(runner: PolicyRunner, effort: Effort) -> Evaluation:
+    outcome = _long_run(runner, effort) if runner.horizon is None else _total(runner, runner.horizon, effort)
+    if isinstance(outcome, Evaluation):
+        return outcome
+    if not effort.quick:
+        _tell_of_limits(outcome, effort)
+    return _estimated(runner, outcome)
 
 
-def _total(runner: PolicyRunner, horizon: int, seed: int, steps: int | None, budget: Budget) -> Evaluation:
-    problem, seeds = runner.problem, episode_seeds(seed, estimates.run_count(steps or STEPS, horizon))
-    first = runner.play(horizon, seeds[0], budget)
-    if (first.fixed or horizon == 0) and not first.timed_out:
-        idleness = idleness_between(problem.graph.size, first.visits(problem), 0, horizon)
-        return _computed(problem, [Walk(names(problem, walk)) for walk in first.walks], idleness, horizon)
-    episodes = _with_more(runner, first, horizon, seeds, budget)
-    cut_short = len(episodes) < len(seeds)
-    if any(episode.reacted for episode in episodes):
-        return _reacting(runner, episodes, horizon, cut_short, None if steps else (seed, budget))
-    return _estimated(runner, estimates.in_total(problem, episodes, horizon), _steps_in(episodes), cut_short)
-
-
-def _reacting(
-    runner: PolicyRunner, runs: list[Rollout], length: int, cut_short: bool, more: tuple[int, Budget] | None
-) -> Evaluation:
-    """The estimate for a policy that looked at the stock. `more` is the seed and time for further runs."""
-    estimator = StockEstimator(runner.problem, length, runner.horizon is not None)
-    for run in runs:
-        estimator.add(run)
-    if more is not None and not cut_short:
-        cut_short = not estimator.sharpen(runner, more[0], len(runs), more[1])
-    return _estimated(runner, estimator.estimate(), estimator.steps, cut_short)
-
-
-def _steps_in(runs: list[Rollout]) -> int:
-    return sum(run.steps for run in runs)
-
-
-def _with_more(
-    runner: PolicyRunner, first: Rollout, length: int, seeds: list[int], budget: Budget
-) -> list[Rollout]:
-    """The first run, and those of the other seeds that finish in time."""
-    runs = [first]
-    for done in with_progress(len(seeds) - 1, "further episodes"):
-        if budget.spent or (run := runner.play(length, seeds[done + 1], budget)).timed_out:
+def _long_run(runner: PolicyRunner, effort: Effort) -> Evaluation | Sample:
+    """Compute the value if the policy repeats itself. Else estimate it, from longer runs until it settles."""
+    if routes := [plan for plan in runner.plans if isinstance(plan, Route)]:
+        return _of_routes(runner.problem, routes, effort)
+    outcome = _long_run_round(runner, effort, _LENGTHENINGS[0])
+    for factor in _LENGTHENINGS[1:]:
+        if not (isinstance(outcome, Sample) and _can_use_longer_runs(outcome, effort)):
             break
-        runs.append(run)
-    return runs
+        longer = _long_run_round(runner, effort, factor)
+        if isinstance(longer, Sample) and longer.cut_short and longer.length <= outcome.length:
+            return outcome._replace(cut_short=True)
+        outcome = longer
+    return outcome
+
+
+def _can_use_longer_runs(sample: Sample, effort: Effort) -> bool:
+    is_limited = sample.cut_short or sample.ended_early or sample.length >= LONGEST_RUN
+    return not sample.estimate.settled and effort.steps is None and not is_limited
+
+
+def _long_run_round(runner: PolicyRunner, effort: Effort, factor: int) -> Evaluation | Sample:
+    """Search for a cycle, or else sample, with runs `factor` times as long as the first round's."""
+    problem = runner.problem
+    seed = episode_seeds(effort.seed, 1)[0]
+    steps = effort.steps or min(factor * max(STEPS, least_run_length(problem)), LONGEST_RUN)
+    search = runner.search_cycle(steps, seed, effort.budget)
+    if search is None:
+        return sample_long_run(runner, effort, factor)
+    if search.routes is None:
+        return sample_of_one_run(problem, search.rollout)
+    verdict = Verdict.CONFIRMED if effort.quick else confirm_routes(runner, search, seed, effort.budget)
+    if verdict is Verdict.REFUTED:
+        return sample_long_run(runner, effort, factor)
+    if verdict is Verdict.OUT_OF_TIME:
+        return sample_of_one_run(problem, search.rollout)._replace(cut_short=True)
+    return _of_routes(problem, search.routes, effort)
+
+
+def _of_routes(problem: Problem, routes: Sequence[Route], effort: Effort) -> Evaluation | Sample:
+    try:
+        visits = periodic_visits(problem, *timed_cycles(problem, routes))
+        idleness = long_run_idleness(problem.graph.size, visits)
+    except PeriodTooLong:
+        steps = effort.steps or STEPS
+        estimate = estimates.from_random_stretches(problem, routes, steps, effort.seed, effort.budget)
+        return Sample(estimate, played=0, length=0)
+    return _computed(problem, routes, idleness, None)
+
+
+def _total(runner: PolicyRunner, horizon: int, effort: Effort) -> Evaluation | Sample:
+    """Compute the value if every episode goes the same way. Otherwise estimate it from many."""
+    problem = runner.problem
+    seed = episode_seeds(effort.seed, 1)[0]
+    with runner.playing():
+        first = runner.play(horizon, seed, effort.budget)
+        if first.timed_out or not (first.fixed or horizon == 0):
+            return sample_episodes(runner, first, horizon, effort)
+    if not (effort.quick or runner.plans or horizon == 0):
+        verdict = confirm_episode(runner, first, seed, effort.budget)
+        if verdict is Verdict.REFUTED:
+            first = runner.play(horizon, seed, effort.budget)
+        if verdict is not Verdict.CONFIRMED:
+            return sample_episodes(runner, first, horizon, effort)
+    idleness = idleness_between(problem.graph.size, first.visits(problem), 0, horizon)
+    return _computed(problem, [Walk(names(problem, walk)) for walk in first.walks], idleness, horizon)
 
 
 def _computed(
@@ -181,21 +201,44 @@ def _computed(
     )
 
 
-def _estimated(runner: PolicyRunner, estimate: Estimate, played: int, cut_short: bool) -> Evaluation:
-    if cut_short:
-        _note(f"the time for playing the policy ran out; its value is estimated from {played:,} steps")
-    value, low, high, idleness = estimate
+def _estimated(runner: PolicyRunner, sample: Sample) -> Evaluation:
+    estimate = sample.estimate
+    allowance = ROUNDING * estimate.value
     return Evaluation(
-        value,
-        (low - ROUNDING * value, high + ROUNDING * value),
+        estimate.value,
+        (estimate.low - allowance, estimate.high + allowance),
         False,
         None,
-        mean_idleness=idleness.mean,
-        worst_idleness=idleness.worst,
-        cut_short=cut_short,
-        per_hour=per_hour(value, runner.problem.step_seconds, runner.horizon),
+        mean_idleness=estimate.idleness.mean,
+        worst_idleness=estimate.idleness.worst,
+        cut_short=sample.cut_short,
+        per_hour=per_hour(estimate.value, runner.problem.step_seconds, runner.horizon),
+        settled=estimate.settled,
     )
 
 
-def _note(text: str) -> None:
-    logging.getLogger("rr_gym").info(text)
+def _tell_of_limits(sample: Sample, effort: Effort) -> None:
+    log = logging.getLogger("rr_gym")
+    if sample.ended_early:
+        log.info(
+            f"the long run is estimated from the environment's episodes, of up to {sample.length:,} steps"
+        )
+    if sample.cut_short:
+        log.info(
+            f"the time for playing the policy ran out; its value is estimated from {sample.played:,} steps"
+        )
+    if not sample.estimate.settled:
+        log.warning(
+            f"warning: the estimate has not settled in runs of {sample.length:,} steps, so the true value may "
+            f"lie far outside its interval; {_cure(sample, effort)}"
+        )
+
+
+def _cure(sample: Sample, effort: Effort) -> str:
+    if sample.cut_short:
+        return "allow more time for playing the policy"
+    if sample.ended_early:
+        return "give the environment a larger max_episode_steps"
+    if effort.steps is not None:
+        return "give more steps, or leave steps out"
+    return "the policy may have no steady long run, so score it over a horizon"

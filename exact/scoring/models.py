@@ -1,28 +1,50 @@
 """What a stable-baselines3 model tells of the environment that it was trained in."""
 
 import copy
+import logging
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from exact.scoring.wrappers import Effect, WrapperStack, is_vec_normalize
+from exact.scoring.effects import Effect, effect_of, known_as
+from exact.scoring.probe import probed_stack
+from exact.scoring.subprocesses import Unreachable
+from exact.scoring.wrappers import WrapperStack
 from rr_gym import InputError, Problem
-from rr_gym.simulation.observation import Observer
+from rr_gym.simulation.observation import Observer, default_cap
 
 _NOT_NEEDED_TO_ACT = ("env", "_logger", "rollout_buffer", "replay_buffer", "_episode_storage")
 _RESTORE = (
     "Pass the environment with its statistics: VecNormalize.load(path, env), which "
     "model.get_vec_normalize_env().save(path) writes"
 )
+_PASS_IT = (
+    "Make one copy of that environment in this process, in the same wrappers, and pass it in place of the "
+    "problem: exact.score(env, model)"
+)
 
 
 class _TrainedWith(NamedTuple):
-    fingerprint: str
-    age_cap: int
+    """The options of the environment that shape a model's observation on any problem."""
+
+    observation: str
+    age_cap: int | None  # None is each problem's default
 
 
 def portable(policy: Any) -> Any:
-    """A model without its environment, logger and buffers, which is scored alike. Others stay as they are."""
+    """A model without its environment, logger and buffers, which is scored alike. Others stay as they are.
+
+    Args:
+        policy: A policy of any kind, or a list or dict with one for each robot.
+
+    Raises:
+        InputError: If a model would be scored differently without its environment.
+    """
+    if isinstance(policy, Mapping):
+        return {key: portable(member) for key, member in policy.items()}
+    if isinstance(policy, list | tuple):
+        return [portable(member) for member in policy]
     if not hasattr(policy, "get_env"):
         return policy
     stack = training_stack(policy)
@@ -35,38 +57,76 @@ def portable(policy: Any) -> Any:
     slim = copy.copy(policy)
     vars(slim).update(dict.fromkeys(vars(policy).keys() & set(_NOT_NEEDED_TO_ACT)))
     if stack is not None:
-        slim._trained_with = _TrainedWith(stack.observer.problem.fingerprint, stack.observer.age_cap)
+        slim._trained_with = _options_of(stack)
     return slim
 
 
 def training_stack(model: Any) -> WrapperStack | None:
-    """The environment that a live model holds, if it is one of ours and can still be read."""
+    """The environment that a live model holds. None for a loaded model, and for any other policy.
+
+    Raises:
+        InputError: If a part of that environment cannot be played, or its copies differ in their wrappers.
+    """
     env = model.get_env() if hasattr(model, "get_env") else None
-    return None if env is None else WrapperStack.of(env)
+    if env is None:
+        return None
+    try:
+        stack = probed_stack(env)
+    except Unreachable as error:
+        raise InputError(
+            f"the environment that the model was trained in cannot be played: {error}. {_PASS_IT}"
+        ) from None
+    if not stack.copies_have_the_same_wrappers:
+        raise InputError(f"the model was trained in copies whose wrappers differ. {_PASS_IT}")
+    _options_of(stack)  # raises if the copies differ in these
+    return stack
 
 
-def setting_for(model: Any, problem: Problem, horizon: int | None) -> tuple[WrapperStack | None, Observer]:
-    """For a model that is given a bare problem: the wrappers that it needs, if any, and its observer."""
-    stack, trained = training_stack(model), getattr(model, "_trained_with", None)
-    if stack is not None:
-        trained = _TrainedWith(stack.observer.problem.fingerprint, stack.observer.age_cap)
-        if not stack.only_normalizes:
-            if (trained.fingerprint, stack.observer.horizon) == (problem.fingerprint, horizon):
-                return stack, stack.observer
-            raise InputError(
-                f"{problem.name}: the model was trained under {stack.describe()}, on another problem or "
-                "horizon; pass an environment for this one, with the wrappers that the model needs"
-            )
-    known = trained is not None and trained.fingerprint == problem.fingerprint
-    return None, Observer(problem, horizon, age_cap=trained.age_cap if trained and known else None)
+def observer_for(
+    model: Any, trained_in: WrapperStack | None, problem: Problem, horizon: int | None
+) -> Observer:
+    """What a model or a function sees of a problem that was given without an environment.
+
+    Args:
+        model: The model or the function.
+        trained_in: Its `training_stack`.
+        problem: What is played.
+        horizon: None is the long run.
+
+    Raises:
+        InputError: If the model needs wrappers, which cannot be moved to another environment.
+    """
+    if trained_in is not None and not trained_in.only_normalizes:
+        raise InputError(
+            f"{problem.name}: the model was trained under {trained_in.describe()}, on another problem, "
+            "horizon or team; pass an environment for this one, with the wrappers that the model needs"
+        )
+    options = getattr(model, "_trained_with", None) if trained_in is None else _options_of(trained_in)
+    if options is not None:
+        return Observer(problem, horizon, options.observation, options.age_cap)
+    if hasattr(model, "get_env"):
+        logging.getLogger("rr_gym").info(
+            "a loaded model records no wrappers or age_cap; if it had any, pass its environment"
+        )
+    return Observer(problem, horizon)
+
+
+def _options_of(stack: WrapperStack) -> _TrainedWith:
+    observers = stack.observers
+    caps = {observer.age_cap for observer in observers}
+    has_default_caps = all(observer.age_cap == default_cap(observer.problem) for observer in observers)
+    if len({observer.observation for observer in observers}) > 1 or not (has_default_caps or len(caps) == 1):
+        raise InputError(f"the model was trained in copies whose observation or age_cap differ. {_PASS_IT}")
+    return _TrainedWith(stack.observer.observation, None if has_default_caps else stack.observer.age_cap)
 
 
 def normalizer_for(model: Any, stack: WrapperStack | None) -> Any:
     """The model's own `VecNormalize`, unless the stack has one. Raises if it evidently lacks one."""
     if not hasattr(model, "get_vec_normalize_env"):
         return None
-    own, layers = model.get_vec_normalize_env(), [] if stack is None else stack.layers
-    given = next(filter(is_vec_normalize, layers), None)
+    own = model.get_vec_normalize_env()
+    layers = [] if stack is None else stack.layers
+    given = next((layer for layer in layers if known_as(layer) == "VecNormalize"), None)
     normalizer = given if given is not None and (given.norm_obs or own is None) else own
     if normalizer is not None and normalizer.norm_obs:
         statistics = normalizer.obs_rms
@@ -77,7 +137,7 @@ def normalizer_for(model: Any, stack: WrapperStack | None) -> Any:
             raise InputError(f"the model is trained, but this VecNormalize has no statistics. {_RESTORE}")
         if normalizer is given:
             return None
-        if normalizer.observation_space != model.observation_space:  # another wrapper lay outside it
+        if normalizer.observation_space != model.observation_space or not _acted_last(normalizer, model):
             raise InputError(f"the model's VecNormalize is missing from this environment. {_RESTORE}")
         return normalizer
 
@@ -95,6 +155,16 @@ def normalizer_for(model: Any, stack: WrapperStack | None) -> Any:
             f"the model was trained under a VecNormalize, which is not saved with it. {_RESTORE}"
         )
     return None
+
+
+def _acted_last(normalizer: Any, model: Any) -> bool:
+    """Whether the model met the output of a plain `VecNormalize`, so that it can be applied on top."""
+    layer = model.get_env()
+    while layer is not None and layer is not normalizer:
+        if effect_of(layer, None) is not Effect.NONE:
+            return False
+        layer = vars(layer).get("venv")
+    return effect_of(normalizer, None) is Effect.FIXED
 
 
 def _within(observations: Any, space: Any) -> bool:

@@ -4,23 +4,25 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from exact.budget import Budget, now
-from exact.scoring.actors import as_actor
-from exact.scoring.drivers import EnvDriver, ObservingPolicy, Trace, WorldDriver
-from exact.scoring.models import normalizer_for, setting_for
-from exact.scoring.wrappers import Effect, WrapperStack, is_a
-from rr_gym import InputError, Policy, Problem, Route, Walk
+from exact.scoring.driver_choice import Driver, DriverChoice
+from exact.scoring.drivers import Trace
+from exact.scoring.effects import Effect, is_a
+from exact.scoring.probe import probed_stack
+from exact.scoring.subprocesses import Unreachable
+from exact.scoring.team_policies import members_of
+from exact.scoring.wrappers import WrapperStack
+from rr_gym import InputError, Problem, Route, Walk
 from rr_gym.policy import Follow
 from rr_gym.routes import Visits, check_plans, team_visits, tidy_route
 from rr_gym.simulation.env_options import as_problem
 from rr_gym.simulation.stock import Stock
-from rr_gym.simulation.world import World
 from rr_gym.support.arrays import Ints
 from rr_gym.support.checks import finite_number, whole_number
 from rr_gym.support.limits import MAX_HORIZON
@@ -46,6 +48,14 @@ class Rollout:
         return team_visits(problem, self.walks)
 
 
+class CycleSearch(NamedTuple):
+    """What a policy did during a search for its cycle."""
+
+    rollout: Rollout
+    routes: list[Route] | None  # those that it provably repeats, if they were found
+    period: int = 0  # the steps after which its state came back
+
+
 class PolicyRunner:
     """A policy on a problem, from the problem's own start. `what` names the job, for messages.
 
@@ -66,15 +76,26 @@ class PolicyRunner:
             self.horizon = stack.observer.horizon
 
         changes_actions = stack is not None and stack.effect is Effect.ANY
-        self.plans = _plans_of(policy.plans if type(policy) is Follow and not changes_actions else policy)
+        if type(policy) is Follow and not changes_actions:
+            policy = policy.plans
+        members = members_of(policy, self.problem)
+        self.plans = tuple(members) if all(isinstance(member, Route | Walk) for member in members) else ()
         if self.plans:
             check_plans(self.problem, self.plans)
-            policy, stack = Follow(self.plans), None
+            members = [Follow(self.plans)]
+            stack = None  # a plan names nodes, so no wrapper applies
             if walks := [plan for plan in self.plans if isinstance(plan, Walk)]:
                 self.horizon = _horizon_of_walks(self.problem, walks, self.horizon)
-        self._driver = self._driver_for(policy, stack, deterministic)
+        self._choice = DriverChoice(members, self.problem, self.horizon, stack, deterministic)
+        self._driver = self._choice.quickest
         self._borrowed = False
+        self._trusts_state = True  # until the policy departs from what its state promised
         self._stride = 1 + self.problem.graph.size // _NODES_PER_STEP
+
+    @property
+    def has_environment(self) -> bool:
+        """Whether the user gave an environment, or a live model brought its own."""
+        return self._choice.stack is not None
 
     @contextlib.contextmanager
     def playing(self) -> Iterator[None]:
@@ -89,41 +110,61 @@ class PolicyRunner:
     def play(self, steps: int, seed: int, budget: Budget | None = None) -> Rollout:
         """An episode's first `steps` steps; fewer if time runs out, or if a wrapper ends it."""
         if self.plans:
-            walks = [
-                plan if isinstance(plan, Walk) else plan.unrolled(self.problem, steps) for plan in self.plans
-            ]
-            return Rollout(
-                [np.array(list(map(self.problem.index, walk.nodes))) for walk in walks], steps, True
-            )
-        trace, fixed = Trace(steps), True
+            return Rollout(walks_of(self.problem, self.plans, steps), steps, True)
+        trace = Trace(steps)
+        fixed = self._trusts_state
         with self.playing():
-            for _ in self._steps(trace, seed, budget, "steps"):
+            for _ in _steps(self._driver, trace, seed, budget, "steps"):
                 if fixed and trace.time % self._stride == 0:
                     fixed = self._driver.state() is not None
-            return self._rollout(trace, fixed and self._driver.state() is not None)
+            return _rollout(self._driver, trace, fixed and self._driver.state() is not None)
 
-    def find_routes(self, steps: int, seed: int, budget: Budget) -> list[Route] | Rollout | None:
-        """The routes that the policy provably settles into within `steps`, or else what it did meanwhile.
+    def play_from_outside(self, steps: int, seed: int, budget: Budget) -> Rollout:
+        """`play`, by stepping the very object that the user gave, with no layer skipped."""
+        driver = self._choice.outermost()
+        trace = Trace(steps)
+        with driver.borrowing():
+            for _ in _steps(driver, trace, seed, budget, "steps to confirm the route"):
+                pass
+            return _rollout(driver, trace, False)
+
+    def distrust(self) -> None:
+        """From now on play only from outside, and take no `state` as a promise. Not while `playing`."""
+        self._driver = self._choice.outermost()
+        self._trusts_state = False
+
+    def search_cycle(self, steps: int, seed: int, budget: Budget) -> CycleSearch | None:
+        """Play until the policy provably repeats itself, or for `steps`.
 
         None if it has no `state`, or looks at the stock. This is Brent's cycle search: the state is
         compared with one saved state, which is renewed after ever longer stretches.
         """
-        trace, saved_places, saved_state, saved_time, lengths = Trace(steps), None, None, 0, [0]
+        if not self._trusts_state:
+            return None
+        driver = self._driver
+        trace = Trace(steps)
+        saved_places = saved_state = None
+        saved_time = 0
+        saved_lengths = [0]
         with self.playing():
-            for _ in self._steps(trace, seed, budget, "steps in search of a cycle"):
+            for _ in _steps(driver, trace, seed, budget, "steps in search of a cycle"):
                 returned = trace.places == saved_places
                 renew = 2 * trace.time >= 3 * saved_time and not trace.places[0][1]
                 if not (returned or renew or trace.time % self._stride == 0):
                     continue
-                if (state := self._driver.state()) is None:
+                if (state := driver.state()) is None:
                     return None
                 if returned and state == saved_state:
-                    parts = zip(trace.nodes, lengths, strict=True)
-                    return [tidy_route(self.problem, nodes[:cut], nodes[cut:]) for nodes, cut in parts]
+                    parts = zip(trace.nodes, saved_lengths, strict=True)
+                    routes = [tidy_route(self.problem, nodes[:cut], nodes[cut:]) for nodes, cut in parts]
+                    trace.last = trace.time
+                    return CycleSearch(_rollout(driver, trace, True), routes, trace.time - saved_time)
                 if renew:
-                    saved_places, saved_state, saved_time = trace.places, state, trace.time
-                    lengths = list(map(len, trace.nodes))
-            return None if self._driver.stock_seen else self._rollout(trace, True)
+                    saved_places = trace.places
+                    saved_state = state
+                    saved_time = trace.time
+                    saved_lengths = list(map(len, trace.nodes))
+            return None if driver.stock_seen else CycleSearch(_rollout(driver, trace, True), None)
 
     def use_stock(self, make: Callable[[int], _Made]) -> _Made:
         """While `playing`, show the policy the `Stock` that is made for this many worlds."""
@@ -131,46 +172,32 @@ class PolicyRunner:
         self._driver.use_stock(stock)
         return stock
 
-    def _rollout(self, trace: Trace, fixed: bool) -> Rollout:
-        walks, timed_out = (
-            [np.array(nodes) for nodes in trace.nodes],
-            trace.time < trace.last and not trace.ended,
-        )
-        return Rollout(walks, trace.time, fixed, timed_out, trace.episode, self._driver.stock_seen)
 
-    def _steps(self, trace: Trace, seed: int, budget: Budget | None, what: str) -> Iterator[None]:
-        """Plays an episode into `trace`, pausing before each step. At least one is taken."""
-        self._driver.reset(seed, trace)
-        deadline, due = math.inf if budget is None else budget.deadline, now() + _SECONDS_BETWEEN_NOTES
-        while trace.time < trace.last and not trace.ended:
-            yield
-            self._driver.step(trace)
-            if (moment := now()) > deadline:
-                return
-            if moment > due:
-                _note_progress(trace.time, trace.last, what)
-                due = moment + _SECONDS_BETWEEN_NOTES
+def walks_of(problem: Problem, plans: Sequence[Route | Walk], steps: int) -> list[Ints]:
+    """The nodes that each robot reaches: those of its walk, or of its route in the first `steps` steps."""
+    walks = [plan if isinstance(plan, Walk) else plan.unrolled(problem, steps) for plan in plans]
+    return [np.array(list(map(problem.index, walk.nodes))) for walk in walks]
 
-    def _driver_for(
-        self, policy: Any, stack: WrapperStack | None, deterministic: bool
-    ) -> WorldDriver | EnvDriver:
-        world = World(self.problem, self.horizon)
-        if isinstance(policy, Policy):  # it reads the robot, so only a change to its actions matters
-            if stack is not None and stack.effect is Effect.ANY:
-                return EnvDriver(stack, policy, None)
-            return WorldDriver(world, policy)
-        actor = as_actor(policy, deterministic)
-        stack, observer = (
-            setting_for(policy, self.problem, self.horizon) if stack is None else (stack, stack.observer)
-        )
-        normalizer = normalizer_for(policy, stack)
-        if stack is None:
-            return WorldDriver(world, ObservingPolicy(actor, observer, normalizer, False))
-        if not stack.only_normalizes:
-            return EnvDriver(stack, actor, normalizer)
-        normalizer = stack.active[0] if stack.active else normalizer
-        observing = ObservingPolicy(actor, observer, normalizer, stack.is_per_robot)
-        return WorldDriver(getattr(stack.base, "world", world), observing)
+
+def _steps(driver: Driver, trace: Trace, seed: int, budget: Budget | None, what: str) -> Iterator[None]:
+    """Plays an episode into `trace`, pausing before each step. At least one is taken."""
+    driver.reset(seed, trace)
+    deadline = math.inf if budget is None else budget.deadline
+    due = now() + _SECONDS_BETWEEN_NOTES
+    while trace.time < trace.last and not trace.ended:
+        yield
+        driver.step(trace)
+        if (moment := now()) > deadline:
+            return
+        if moment > due:
+            _note_progress(trace.time, trace.last, what)
+            due = moment + _SECONDS_BETWEEN_NOTES
+
+
+def _rollout(driver: Driver, trace: Trace, fixed: bool) -> Rollout:
+    walks = [np.array(nodes) for nodes in trace.nodes]
+    timed_out = trace.time < trace.last and not trace.ended
+    return Rollout(walks, trace.time, fixed, timed_out, trace.episode, driver.stock_seen)
 
 
 def play_budget(key: str, seconds: float | None) -> Budget:
@@ -202,19 +229,25 @@ def _note_progress(done: int, count: int, what: str) -> None:
 
 
 def _stack_of(env: Any, what: str) -> WrapperStack:
-    stack = WrapperStack.of(env)
-    if stack is None:
-        raise InputError(f"{env} is not a RobotRouting-v0 environment or an open wrapper round one")
+    try:
+        stack = probed_stack(env)
+    except Unreachable as error:
+        raise InputError(
+            f"this environment cannot be played: {error}. Pass one that is made in this process, "
+            "with RobotRouting-v0 or a RobotTeamEnv inside its wrappers"
+        ) from None
     for layer in stack.layers:
         if is_a(layer, "RobotRoutingGame"):
             layer.problem.refuse_adversary(what)
-    stack.check_copies_are_alike()
+    settings = {
+        (seen.problem.fingerprint, seen.horizon, seen.observation, seen.age_cap) for seen in stack.observers
+    }
+    if len(settings) > 1 or not stack.copies_have_the_same_wrappers:
+        raise InputError(
+            "the copies in this vector environment differ in their problem, options or wrappers; "
+            "pass the one to score"
+        )
     return stack
-
-
-def _plans_of(policy: Any) -> tuple[Route | Walk, ...]:
-    plans = tuple(policy) if isinstance(policy, list | tuple) else (policy,)
-    return plans if all(isinstance(plan, Route | Walk) for plan in plans) else ()
 
 
 def _horizon_of_walks(problem: Problem, walks: list[Walk], horizon: int | None) -> int:

@@ -59,6 +59,8 @@ class Score(Evaluation):
         unit = "per step" if self.horizon is None else f"in {self.horizon:,} steps"
         low, high = self.interval
         estimated = "estimated at the time limit" if self.cut_short else "estimated"
+        if not self.settled:
+            estimated += ", NOT SETTLED"
         how = "computed" if self.computed else f"{estimated}; 95% interval {low:.6g} to {high:.6g}"
         lines = [
             f"value    {self.value:.8g} {unit} ({how})",

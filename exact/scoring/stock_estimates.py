@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from exact.budget import Budget
-from exact.scoring import estimates
+from exact.scoring import estimates, settling
 from exact.scoring.estimates import BATCHES, LEAST_STEPS, MOST_RUNS, Estimate
 from exact.scoring.rollouts import PolicyRunner, Rollout, episode_seeds, with_progress
 from exact.scoring.stock_tally import CONTROLS, FIRST_CONTROL, MEANS, StockTally
@@ -64,9 +64,30 @@ class StockEstimator:
         problem, runs = self._problem, self._first_runs
         most = float(problem.rates.sum()) * (self._length + 1 if self._in_total else 1)
         idleness = estimates.idleness_of(problem, runs, [run.visits(problem) for run in runs], self._in_total)
+        batches = self._extrapolated_batches()
+        settled = self.is_settled()
+        if batches is not None and (runs[0].timed_out or not settled):
+            half += settling.change_along(batches) * (self._length + 1 if self._in_total else 1)
         # No policy collects less than nothing, or more than arrives.
         value = min(max(value, 0.0), most)
-        return Estimate(value, max(value - half, 0.0), min(value + half, most), idleness)
+        return Estimate(value, max(value - half, 0.0), min(value + half, most), idleness, settled)
+
+    def is_settled(self) -> bool:
+        """False if the estimate rests on a rate that the runs so far were too short to show."""
+        batches = self._extrapolated_batches()
+        if batches is None:
+            return True
+        runs = self._first_runs
+        if runs[0].steps < LEAST_STEPS:
+            return False
+        return not (settling.is_drifting(batches, len(batches)) or settling.is_exploring(self._problem, runs))
+
+    def _extrapolated_batches(self) -> Floats | None:
+        """(runs, batches) The rates that stand for steps which were not played. None for whole episodes."""
+        if not self._in_total:
+            return _controlled(np.array(self._sums))
+        first = self._first_runs[0]
+        return _controlled(self._batches(first)[None]) if len(self._sums) == 1 and first.timed_out else None
 
     def _value_and_half_width(self) -> tuple[float, float]:
         values, first = _controlled(np.array(self._sums)), self._first_runs[0]
@@ -87,7 +108,7 @@ class StockEstimator:
         if len(batches) >= _ENOUGH_RUNS and not first.timed_out:
             half = estimates.half_width(float(batches.mean(axis=1).std(ddof=1)), len(batches))
         else:
-            half = estimates.batches_half_width(batches, len(batches), first.timed_out)
+            half = estimates.batches_half_width(batches, len(batches))
         return float(batches.mean()), self._widened(half, 0.75 * self.steps)
 
     def _widened(self, half: float, samples: float) -> float:

@@ -8,35 +8,56 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from rr_gym import InputError
+from exact.scoring.effects import Effect, effect_of
+
+
+class Unreachable(Exception):
+    """A part of an environment cannot be played. The message says which part, and why."""
 
 
 def is_remote(env: Any) -> bool:
+    """Whether it is Gymnasium's or stable-baselines3's vector environment of worker processes."""
     return not vars(env).keys().isdisjoint(("remotes", "parent_pipes"))
 
 
 def local_copy(env: Any) -> Any:
-    """A vector environment of the same library, in this process. None if it is closed, or is not ours."""
-    call = env.env_method if "remotes" in vars(env) else env.call
+    """A vector environment of the same library in this process, with a copy of each worker's environment.
+
+    Raises:
+        Unreachable: If the copy might not do what `env` does.
+    """
+    _check_can_be_asked(env)
+    name = type(env).__name__
+    is_gymnasium = "parent_pipes" in vars(env)
+    call = env.call if is_gymnasium else env.env_method
     # A call that fails in a worker ends the worker, so ask first.
-    if env.closed or not all(call("has_wrapper_attr", "_apply")):
-        return None
-    descriptions, copies = call("__str__"), []
+    if not all(call("has_wrapper_attr", "_apply")):
+        raise Unreachable(f"what runs in the workers of {name} is not a RobotRouting-v0 environment")
+    descriptions = call("__str__")
+    copies = []
     for description, answer in zip(descriptions, call("_apply", _pickled_stack, descriptions), strict=True):
         if not isinstance(answer, bytes):
-            raise InputError(
-                f"{description} cannot be copied from its worker process ({answer}); "
-                "pass the same environment, made in this process"
-            )
-        copies.append(
-            pickle.loads(answer)
-        )  # written just now by `_pickled_stack`, in the caller's own worker
+            raise Unreachable(f"{description} cannot be copied from its worker process ({answer})")
+        copies.append(pickle.loads(answer))  # written just now, in the caller's own worker
     makers = [lambda each=each: each for each in copies]
-    if "remotes" not in vars(env):
+    if is_gymnasium:
         return gym.vector.SyncVectorEnv(makers, autoreset_mode=env.autoreset_mode)
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     return DummyVecEnv(list(makers))
+
+
+def _check_can_be_asked(env: Any) -> None:
+    name = type(env).__name__
+    if effect_of(env, None) is not Effect.NONE:
+        raise Unreachable(f"{name} runs code of its own beside its workers, which a copy of them would lack")
+    if env.closed:
+        raise Unreachable(f"the workers of {name} have been closed")
+    if not all(process.is_alive() for process in env.processes):
+        raise Unreachable(f"a worker of {name} has ended")
+    in_a_step = env._state.value != "default" if "parent_pipes" in vars(env) else env.waiting
+    if in_a_step:
+        raise Unreachable(f"the workers of {name} are in the middle of a step")
 
 
 def _pickled_stack(env: gym.Env[Any, Any], descriptions: list[str]) -> bytes | str:
@@ -44,13 +65,18 @@ def _pickled_stack(env: gym.Env[Any, Any], descriptions: list[str]) -> bytes | s
     try:
         wrappers = [each for each in gc.get_objects() if issubclass(type(each), gym.Wrapper)]
         around = [each for each in wrappers if "env" in vars(each) and each.unwrapped is env]
-        outermost = max(
-            (each for each in [env, *around] if str(each) in descriptions), key=lambda e: len(str(e))
-        )
-        _PicklerWithoutFiles(buffer := io.BytesIO()).dump(outermost)
+        described = [each for each in [env, *around] if str(each) in descriptions]
+        if not described:
+            return "one of its layers is no Gymnasium wrapper"
+        buffer = io.BytesIO()
+        _PicklerWithoutFiles(buffer).dump(max(described, key=_depth))
     except Exception as error:  # a user's wrapper may hold anything
         return str(error)
     return buffer.getvalue()
+
+
+def _depth(layer: Any) -> int:
+    return 1 + _depth(layer.env) if isinstance(layer, gym.Wrapper) else 0
 
 
 class _PicklerWithoutFiles(cloudpickle.Pickler):

@@ -8,10 +8,12 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from exact import evaluate
+from exact.scoring.models import portable
 from rr_gym import InputError, Problem
 from rr_gym.sb3 import make_sb3_env
 
-HUB = Problem([["h", leaf] for leaf in "wxyz"] + [["w", "x"], ["x", "y"]], directed=False, survival=0.8)
+HUB_EDGES = [["h", leaf] for leaf in "wxyz"] + [["w", "x"], ["x", "y"]]
+HUB = Problem(HUB_EDGES, directed=False, survival=0.8)
 
 
 def played(env, choose):
@@ -71,7 +73,7 @@ def test_a_subclass_that_predicts_in_its_own_way_is_only_estimated():
     assert not evaluate(HUB, Own("MlpPolicy", make(HUB)), steps=1000).computed
 
 
-@pytest.mark.parametrize("options", [{"problem": HUB}, {"horizon": 5}, {"observation": "state"}])
+@pytest.mark.parametrize("options", [{"problem": HUB}, {"horizon": 5}])
 def test_a_model_for_other_settings_is_refused(options):
     with pytest.raises(InputError, match="pass the environment it was trained on"):
         evaluate(two_loops(), PPO("MlpPolicy", make(**options)))
@@ -81,3 +83,22 @@ def test_a_model_with_other_actions_is_refused():
     ring = Problem([[i, (i + 1) % 4] for i in range(4)], survival=0.9)
     with pytest.raises(InputError, match="has the actions"):
         evaluate(ring, PPO("MlpPolicy", make()))
+
+
+@pytest.mark.parametrize("options", [{}, {"age_cap": 3}, {"horizon": 30}])
+def test_a_live_model_brings_its_observation(options):
+    env = make(HUB, observation="state", **options)
+    model = PPO("MlpPolicy", env, seed=0)
+    wanted = evaluate(env, model)
+    assert wanted.computed
+    for policy in (model, portable(model)):
+        assert evaluate(HUB, policy, horizon=options.get("horizon")) == wanted
+
+
+def test_a_live_model_brings_a_chosen_age_cap_to_another_problem():
+    other = Problem(HUB_EDGES, directed=False, survival=0.95)
+    model = DQN("MlpPolicy", make(HUB, age_cap=2, horizon=30), seed=3, buffer_size=10)
+    ages = set()
+    model.q_net.register_forward_pre_hook(lambda _, inputs: ages.update(inputs[0][0, 6:11].tolist()))
+    assert evaluate(other, model, horizon=30).computed
+    assert sorted(ages) == pytest.approx([0, 1 / 1.95, 1])

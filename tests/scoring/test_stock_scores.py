@@ -12,7 +12,7 @@ from stock_samples import MIXED
 
 import exact
 import rr_gym
-from exact.scoring import evaluation, stock_estimates
+from exact.scoring import sampling, settling, stock_estimates
 from exact.scoring.rollouts import PolicyRunner
 from exact.scoring.stock_tally import FIRST_CONTROL, HAULS, MEANS, StockTally
 from rr_gym import Policy, Problem, Route
@@ -55,9 +55,9 @@ def truth(horizon):
 
 @pytest.mark.parametrize("horizon", [None, 25])
 def test_the_interval_covers_at_its_stated_level_when_play_stops_at_a_precision(monkeypatch, horizon):
-    monkeypatch.setattr(evaluation, "STEPS", 500)
-    monkeypatch.setattr(evaluation, "_LIFETIMES_PER_RUN", 18)
-    monkeypatch.setattr(evaluation, "LEAST_RUNS", 10)
+    monkeypatch.setattr(sampling, "STEPS", 500)
+    monkeypatch.setattr(settling, "_LIFETIMES_PER_RUN", 18)
+    monkeypatch.setattr(sampling, "LEAST_RUNS", 10)
     monkeypatch.setattr(stock_estimates, "PRECISION", 0.04)
     problem, true, runs = fork(), truth(horizon), 150
     results = [exact.evaluate(problem, Fuller(), horizon=horizon, seed=seed) for seed in range(runs)]
