@@ -72,6 +72,7 @@ def command(
 ) -> None:
     """Solve, train, score, validate and report: problems × agents × seeds. Exits with 1 if a run fails."""
     import agents
+    from agents.studies.results import UNSETTLED_LEGEND, has_unsettled
     from agents.suite.definition import TRACKS
     from agents.suite.leaderboard import Leaderboard
 
@@ -91,6 +92,8 @@ def command(
     else:
         header, *rows = study.table()
         print_table(header, rows)
+        if has_unsettled(study):
+            print(f"{UNSETTLED_LEGEND} A longer --play-limit may settle it.")
         if (board := Leaderboard.of(study)).tracks:
             header, *rows = board.table([*board.tracks, *(TRACKS.get(suite or "", ()))])
             print()

@@ -13,7 +13,7 @@ from rr_gym.problem import Problem
 from rr_gym.robot import Robot
 from rr_gym.routes import Route, Walk
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Policy",

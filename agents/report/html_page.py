@@ -12,7 +12,16 @@ import jinja2
 from agents.report import figures
 from agents.report.statistics import bootstrap_interval, interquartile_mean
 from agents.studies.records import ResultRecord, Routes
-from agents.studies.results import InstanceResults, Study, idleness, percent_span, summary
+from agents.studies.results import (
+    UNSETTLED,
+    UNSETTLED_LEGEND,
+    InstanceResults,
+    Study,
+    has_unsettled,
+    idleness,
+    percent_span,
+    summary,
+)
 from agents.suite.leaderboard import Leaderboard
 from rr_gym.routes import team_value
 from rr_gym.support.atomic import write_text
@@ -41,6 +50,7 @@ def write_report(study: Study, path: Path) -> None:
         study=study,
         board=Leaderboard.of(study),
         colours=colours,
+        unsettled_legend=UNSETTLED_LEGEND if has_unsettled(study) else "",
         visible=any(results.instance.problem.visible for results in study.instances),
         overall=[row for agent in study.agents if (row := _overall(study, agent))],
         sections=[_section(results, colours) for results in study.instances],
@@ -59,10 +69,15 @@ def _overall(study: Study, agent: str) -> dict[str, Any] | None:
     least, most = ([[run[end] for run in runs] for runs in shares] for end in (0, 1))
     share = interquartile_mean(least), interquartile_mean(most)
     interval = bootstrap_interval(least)
+    is_estimate = any(
+        not earned.computed for results in study.instances for earned in results.earnings(agent)
+    )
+    doubt = UNSETTLED if any(results.mark(agent) for results in study.instances) else ""
     return {
         "agent": agent,
         "share": share,
-        "share_text": percent_span(share),
+        "share_text": ("~" if is_estimate else "") + percent_span(share) + doubt,
+        "doubt": doubt,
         "interval": interval,
         "interval_text": percent_span(interval) if any(len(runs) > 1 for runs in shares) else "one seed",
         "mean": fmean(map(fmean, least)),
@@ -101,7 +116,8 @@ def _section(results: InstanceResults, colours: Mapping[str, str]) -> dict[str, 
 def _last_share(results: InstanceResults, agent: str) -> str:
     lasts = [run.last_value for run in results.by_agent[agent] if run.last_value is not None]
     share = results.share(fmean(lasts)) if lasts else None
-    return f"{share[0]:.2%}" if share else ""
+    doubt = "" if all(map(results.is_last_settled, results.by_agent[agent])) else UNSETTLED
+    return f"{share[0]:.2%}{doubt}" if share else ""
 
 
 def _routes(results: InstanceResults) -> list[dict[str, Any]]:

@@ -11,10 +11,11 @@ import threading
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-import rr_gym
 from agents.extras import require
+from agents.studies.installation import Installation, installation_here
 from agents.studies.jobs import Failure, Job, JobOutput, Pool, RunJob
 from agents.studies.pickling import pickled
 from agents.studies.user_code import user_modules
@@ -22,7 +23,6 @@ from agents.studies.worker_process import WorkerProcess
 from rr_gym import InputError
 
 _CONNECT_SECONDS = 10
-_VERSION = "rr_gym:__version__"
 _KILLED = (-9, -signal.SIGTERM)
 _children: dict[int, tuple[str, WorkerProcess]] = {}  # on a worker: each thread's study and child
 
@@ -46,24 +46,40 @@ class DaskPool(Pool):
         self._study = uuid.uuid4().hex
         self._futures: list[Any] = []  # Dask cancels a future that nobody holds
         self._closed = False
-        # A function of the standard library, since a worker of another version lacks ours.
-        versions = self._client.run(pkgutil.resolve_name, _VERSION, on_error="return")
+        self._installation = installation_here()
+        try:
+            self._check_workers(address)
+        except InputError:
+            self._client.close()
+            raise
+
+    def _check_workers(self, address: str) -> None:
+        """Ask with a function of the standard library first, since a worker of another version lacks ours."""
+        wanted = self._installation
+        versions = self._ask_workers(pkgutil.resolve_name, "rr_gym:__version__")
         for worker, version in versions.items():
-            if version != rr_gym.__version__ and not isinstance(version, OSError):  # it has just left
-                self._client.close()
+            if version != wanted.version:
                 found = f"has rr-gym {version}" if isinstance(version, str) else f"lacks rr-gym ({version})"
-                raise InputError(
-                    f"the worker at {worker} {found}, and this is version {rr_gym.__version__}; "
-                    "install the same on every worker, and restart them"
-                )
+                raise _refusal(worker, f"{found}, and this is version {wanted.version}")
+        for worker, found in self._ask_workers(installation_here).items():
+            if not isinstance(found, Installation):
+                raise _refusal(worker, f"cannot say what it has installed ({found})")
+            if difference := found.difference_from(wanted):
+                raise _refusal(worker, difference)
         if not versions:
             logging.getLogger("rr_gym").info("the scheduler at %s has no workers yet; waiting", address)
+
+    def _ask_workers(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """Each worker's answer or error, by its address. One that has just left is not among them."""
+        answers = self._client.run(function, *arguments, on_error="return")
+        return {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
 
     def submit(self, job: Job) -> None:
         try:
             modules = user_modules(job.agent.kind or job.agent.policy) if isinstance(job, RunJob) else []
+            task = partial(run_in_child, self._study, self._installation)
             future = self._client.submit(
-                _task(self._study), pickled(job, modules), pure=False, priority=-len(self._futures)
+                task, pickled(job, modules), pure=False, priority=-len(self._futures)
             )
         except Exception as error:  # the job cannot be pickled, or the scheduler is gone
             self.ended.put((job, Failure.of(error)))
@@ -93,20 +109,19 @@ class DaskPool(Pool):
         self.ended.put((job, output))
 
 
-def _task(study: str) -> Callable[[bytes], JobOutput]:
-    """A closure travels by value, so that a worker that joins later can check its version first."""
-    wanted, entry = rr_gym.__version__, f"{__name__}:run_in_child"
-
-    def rr_gym_job(pickled_job: bytes) -> JobOutput:
-        if (version := pkgutil.resolve_name(_VERSION)) != wanted:
-            raise RuntimeError(f"its worker has rr-gym {version}, and the study has version {wanted}")
-        return pkgutil.resolve_name(entry)(study, pickled_job)
-
-    return rr_gym_job
+def _refusal(worker: str, difference: str) -> InputError:
+    return InputError(
+        f"the worker at {worker} {difference}; install the same on every worker, and restart them"
+    )
 
 
-def run_in_child(study: str, pickled_job: bytes) -> JobOutput:
-    """Runs on a worker. Each study gets a new child, which has imported none of the user's older code."""
+def run_in_child(study: str, wanted: Installation, pickled_job: bytes) -> JobOutput:
+    """Runs on a worker. Each study gets a new child, which has imported none of the user's older code.
+
+    It travels by name and the job as bytes, so a worker that joins later is checked before it meets bytecode.
+    """
+    if difference := installation_here().difference_from(wanted):
+        return Failure(f"its worker {difference}")
     thread = threading.get_ident()
     owner, child = _children.get(thread, (None, WorkerProcess()))
     if owner != study:

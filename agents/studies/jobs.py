@@ -16,6 +16,7 @@ import exact
 import rr_gym
 from agents.studies.plan import AgentSpec, Instance
 from agents.studies.records import BoundRecord, EvaluationRecord, ResultRecord, RouteRecord, ValidationRecord
+from agents.studies.sources import solver_digest
 from agents.training.progress import derived_seed
 from agents.training.run_folder import Run
 from agents.training.train import train, versions
@@ -57,7 +58,7 @@ class SolveJob:
 
     def __call__(self) -> BoundRecord:
         best = self.solution()
-        return bound_record(best, self.seconds, best.upper)
+        return bound_record(best, self.seconds, best.upper).changed(sources=solver_digest())
 
 
 def bound_record(best: exact.Solution, time_limit: float, upper: float) -> BoundRecord:
@@ -120,13 +121,16 @@ class RunJob:
 
     def _trained_result(self, result: ResultRecord, run: Run) -> ResultRecord:
         record, problem = run.record, self.instance.problem
-        earnings, last = self._checked(run.policy(problem)), None
+        earnings = self._checked(run.policy(problem))
+        result = result.changed(
+            earnings=earnings, steps=record.steps, seconds=record.seconds, curve=record.curve
+        )
         if record.kept == len(record.curve) - 1:
-            last = earnings.value
-        elif not record.curve[-1].computed and (policy := run.last_policy()):
-            last = self._evaluate(policy).value
-        trained = {"steps": record.steps, "seconds": record.seconds, "curve": record.curve}
-        return result.changed(earnings=earnings, last_estimate=last, **trained)
+            return result.changed(last_estimate=earnings.value, last_settled=earnings.settled)
+        if not record.curve[-1].computed and (policy := run.last_policy()):
+            last = self._evaluate(policy)
+            return result.changed(last_estimate=last.value, last_settled=last.settled)
+        return result
 
     def _evaluate(self, policy: Any) -> exact.Evaluation:
         problem, horizon = self.instance.problem, self.instance.horizon
@@ -150,6 +154,7 @@ class RunJob:
             mean_idleness=earned.mean_idleness,
             worst_idleness=earned.worst_idleness,
             cut_short_at=self.play_limit if earned.cut_short else None,
+            settled=earned.settled,
             check=ValidationRecord.model_validate(check, from_attributes=True),
         )
 

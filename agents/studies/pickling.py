@@ -10,6 +10,8 @@ from typing import Any
 
 import cloudpickle
 
+from exact.scoring.models import training_record
+
 _TRAINING_ONLY = ("env", "rollout_buffer", "replay_buffer", "ep_info_buffer", "ep_success_buffer")
 
 
@@ -27,13 +29,15 @@ def reduced_model(thing: Any) -> tuple[Any, ...] | None:
     """What `__reduce__` should give for a stable-baselines3 model, or None for anything else.
 
     Its logger and its environment hold files and processes, and stay behind. A `VecNormalize` comes
-    along, since it pickles its statistics alone.
+    along, since it pickles its statistics alone. So does a record of the environment, or scoring
+    would take it for a bare one.
     """
     base = sys.modules.get("stable_baselines3.common.base_class")
     if base is None or not isinstance(thing, base.BaseAlgorithm):
         return None
     state = {name: None if name in _TRAINING_ONLY else value for name, value in vars(thing).items()}
     state.pop("_logger", None)
+    state["_trained_with"] = training_record(thing)
     return copyreg.__newobj__, (type(thing),), state  # type: ignore[attr-defined]
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from agents.registry import AGENTS, agent_class, agent_path, allow_imports, name
 from agents.settings import typed_settings
 from agents.studies.config_schema import AgentEntry, ProblemEntry, RunOptions, StudyConfig
 from agents.studies.records import BoundRecord, folder_name
+from agents.studies.sources import agent_digest
 from agents.studies.user_code import UnreadableState, content_digest
 from agents.suite import definition
 from agents.training.progress import Limits
@@ -65,12 +67,13 @@ class AgentSpec:
     policy: Any = None
     cache_key: Any = None  # all of its own that its results depend on, as JSON data
     skipped: tuple[str, ...] = ()  # a suite's problems that it is not for
+    sources: str = field(default_factory=agent_digest)  # a hash of the code of rr-gym that it runs
 
     def folder(self, instance: Instance) -> str:
         """Changes whenever a result might. A user's agent may read coordinates, which no score does."""
         built_in = self.kind is not None and agent_path(self.kind) in AGENTS
         places = None if built_in else content_digest(instance.problem.coordinates)
-        return folder_name(self.name, [rr_gym.__version__, self.cache_key, places])
+        return folder_name(self.name, [rr_gym.__version__, self.sources, self.cache_key, places])
 
 
 @dataclass(frozen=True)
@@ -211,19 +214,37 @@ def _agent_spec(
             return _policy_spec(entry, name, seeds, thing)
         kind = agent_class(thing)
         skipped = _skipped(kind, instances)
-        settings = as_json(kind.settle(typed_settings(kind, entry.settings) if base else entry.settings))
+        chosen = typed_settings(kind, entry.settings) if base else entry.settings
         limits = _limits(entry, kind, levels)
+        if limits and instances[0].shipped:
+            chosen = _with_suite_rewards(name, kind, chosen)
+        settings = as_json(kind.settle(chosen))
         if limits and any(instance.horizon == 0 for instance in instances):
             raise InputError("with a horizon of 0 there is no move to learn")
         cache_key = [agent_path(kind), settings, limits and [limits.steps, limits.seconds]]
-        if agent_path(kind) not in AGENTS:
+        is_built_in = agent_path(kind) in AGENTS
+        if not is_built_in:
             cache_key.append(_user_digest(name, kind))
         if issubclass(kind, Learner) and kind.pretrained:
             first = next((each for each in instances if each.name not in skipped), instances[0])
             cache_key.append(content_digest(kind(first.problem, first.horizon, **settings).weights()))
     except InputError as error:
         raise InputError(f"agent {name!r}: {error}") from None
-    return AgentSpec(name, seeds, kind, settings, limits, cache_key=cache_key, skipped=skipped)
+    sources = agent_digest(kind.__module__ if is_built_in else None)
+    return AgentSpec(
+        name, seeds, kind, settings, limits, cache_key=cache_key, skipped=skipped, sources=sources
+    )
+
+
+def _with_suite_rewards(name: str, kind: type[Agent], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """In a suite a learner trains on sampled rewards, as the published ones did, unless it is told not to."""
+    if kind.defaults.get("rewards") not in ("expected", "sampled"):
+        return dict(settings)
+    if settings.get("rewards") == "expected":
+        logging.getLogger("rr_gym").warning(
+            f"warning: {name} trains on noise-free rewards; the published learners had sampled ones"
+        )
+    return {"rewards": "sampled", **settings}
 
 
 def _skipped(kind: type[Agent], instances: list[Instance]) -> tuple[str, ...]:
@@ -255,9 +276,8 @@ def _limits(entry: AgentEntry, kind: type[Agent], levels: list[RunOptions]) -> L
 
 
 def _policy_spec(entry: AgentEntry, name: str, seeds: tuple[int, ...], thing: Any) -> AgentSpec:
-    plans = thing if isinstance(thing, list | tuple) and thing else [thing]
-    acts = isinstance(thing, Policy) or hasattr(thing, "predict") or callable(thing)
-    if isinstance(thing, type) or not (acts or all(isinstance(plan, Route | Walk) for plan in plans)):
+    members = list(thing.values()) if isinstance(thing, Mapping) else thing  # one for each robot
+    if not all(map(_is_policy, members if isinstance(members, list | tuple) and members else [thing])):
         raise InputError(f"{thing!r:.80} is neither a subclass of agents.Agent nor a policy")
     thing = portable(thing)
     if entry.settings or entry.train or entry.steps or entry.time_limit:
@@ -267,6 +287,11 @@ def _policy_spec(entry: AgentEntry, name: str, seeds: tuple[int, ...], thing: An
     except UnreadableState:
         cache_key = uuid.uuid4().hex
     return AgentSpec(name, seeds, None, policy=thing, cache_key=cache_key)
+
+
+def _is_policy(thing: Any) -> bool:
+    acts = isinstance(thing, Policy | Route | Walk) or hasattr(thing, "predict") or callable(thing)
+    return acts and not isinstance(thing, type)
 
 
 def _user_digest(name: str, kind: type[Agent]) -> str:

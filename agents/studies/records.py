@@ -61,6 +61,7 @@ class BoundRecord(_StudyRecord):
     itinerary: Routes
     time_limit: float
     version: str
+    sources: str | None = None  # a hash of the solver's code
 
     def tightened(self, other: "BoundRecord") -> "BoundRecord":
         """Both are proven, so each end can come from either."""
@@ -95,6 +96,7 @@ class EvaluationRecord(BaseModel):
     mean_idleness: Idleness | None = None
     worst_idleness: Idleness | None = None
     cut_short_at: float | None = None  # the limit on playing, in seconds, if it ended the evaluation
+    settled: bool | None = None  # None in a record from before that was checked
 
 
 class ResultRecord(_StudyRecord):
@@ -110,6 +112,7 @@ class ResultRecord(_StudyRecord):
     seconds: float | None = None
     curve: tuple[CurvePoint, ...] = ()
     last_estimate: float | None = None  # of the last policy, by more play than the curve's
+    last_settled: bool | None = None  # of that estimate
     versions: dict[str, str] = Field(default_factory=dict)
     folder: str | None = Field(default=None, exclude=True)  # a trained run's, relative to the study's
 

@@ -24,6 +24,11 @@ COLUMNS = (
     *("lower", "upper", "share_low", "share_high", "rewards", "steps", "seconds"),
     *("check_expected", "check_mean", "check_low", "check_high", "check_agrees", "folder", "error"),
     *("robots", "mean_idleness", "worst_idleness", "value_per_hour", "last_value", "last_share_low"),
+    *("settled", "last_settled"),
+)
+UNSETTLED = "?"  # follows a figure that rests on an estimate which has not settled
+UNSETTLED_LEGEND = (
+    f"{UNSETTLED} marks an estimate that is not known to have settled, and may be far from the true value."
 )
 
 
@@ -64,6 +69,23 @@ class InstanceResults:
     def earnings(self, agent: str) -> list[EvaluationRecord]:
         return [result.earnings for result in self.by_agent.get(agent, ()) if result.earnings]
 
+    def is_settled(self, run: ResultRecord) -> bool:
+        """False if the run's value is an estimate that is not known to have settled."""
+        earned = run.earnings
+        return earned is None or earned.computed or self._is_known_settled(earned.settled)
+
+    def is_last_settled(self, run: ResultRecord) -> bool:
+        """`is_settled`, for the value of a trained run's last policy."""
+        return not run.curve or run.curve[-1].computed or self._is_known_settled(run.last_settled)
+
+    def mark(self, agent: str) -> str:
+        """What follows a figure of this agent's on this problem: `UNSETTLED`, or nothing."""
+        return "" if all(map(self.is_settled, self.by_agent.get(agent, ()))) else UNSETTLED
+
+    def _is_known_settled(self, recorded: bool | None) -> bool:
+        """An older record does not say. Only a horizon's estimate has no need to settle."""
+        return self.instance.horizon is not None if recorded is None else recorded
+
     def share(self, value: float) -> tuple[float, float] | None:
         """The least and the most that a value can be, as a fraction of the optimum."""
         visible = self.instance.problem.visible
@@ -99,9 +121,10 @@ class Study:
         return unsolved + [f"{r['problem']}, {r['agent']}, seed {r['seed']}: {r['error']}" for r in failed]
 
     def table(self) -> list[list[str]]:
-        """A header, then each agent's mean on each problem, as text. `~` marks an estimate.
+        """A header, then each agent's mean on each problem, as text.
 
-        With visible stock an estimate also has half of its 95% interval.
+        `~` marks an estimate, and `?` one that has not settled. With visible stock an estimate also has
+        half of its 95% interval.
         """
         lines = [["problem", "agent", "runs", "value", "share of optimum", "over seeds", "Monte Carlo"]]
         teams = any(results.instance.problem.is_team for results in self.instances)
@@ -132,6 +155,11 @@ def load_study(folder: str | os.PathLike[str]) -> Study:
     return Study(root, instances)
 
 
+def has_unsettled(study: Study) -> bool:
+    """Whether any value in the study, or any of a last policy, is marked as not settled."""
+    return any(False in (row["settled"], row["last_settled"]) for row in study.rows)
+
+
 def summary(results: InstanceResults, agent: str) -> list[str]:
     """The runs, the mean value, its share, the seeds' least proven shares, and the checks."""
     earned, runs = results.earnings(agent), len(results.by_agent[agent])
@@ -144,10 +172,11 @@ def summary(results: InstanceResults, agent: str) -> list[str]:
     if visible and mark:  # each seed has a stock of its own
         margin = math.hypot(*((item.interval[1] - item.interval[0]) / 2 for item in earned)) / len(earned)
         value = f"~{mean:.4g} ± {margin:.2g}"
+    doubt = results.mark(agent)
     return [
         count,
-        value,
-        share_text(share, visible, mark * visible) if share else "",
+        value + doubt,
+        share_text(share, visible, mark * visible) + doubt if share else "",
         percent_span(least for least, _ in results.shares(agent)) if len(earned) > 1 else "",
         "agrees" if agreeing == len(earned) else f"{agreeing} of {len(earned)} agree",
     ]
@@ -183,7 +212,7 @@ def _row(results: InstanceResults, result: ResultRecord) -> dict[str, Any]:
         row.update(steps=result.steps, seconds=result.seconds, rewards=result.settings.get("rewards"))
     if earned:
         check = earned.check
-        row.update(value=earned.value, computed=earned.computed)
+        row.update(value=earned.value, computed=earned.computed, settled=results.is_settled(result))
         row.update(check_expected=check.expected, check_mean=check.mean, check_agrees=check.agrees)
         row.update(mean_idleness=earned.mean_idleness, worst_idleness=earned.worst_idleness)
         row["value_per_hour"] = results.instance.per_hour(earned.value)
@@ -191,5 +220,6 @@ def _row(results: InstanceResults, result: ResultRecord) -> dict[str, Any]:
         row["share_low"], row["share_high"] = results.share(earned.value) or (None, None)
         if (last := result.last_value) is not None:
             row.update(last_value=last, last_share_low=(results.share(last) or (None,))[0])
+            row["last_settled"] = results.is_last_settled(result)
         row["check_low"], row["check_high"] = check.interval
     return row

@@ -12,6 +12,7 @@ from agents.studies.jobs import Failure, Job, JobOutput, Pool, RunJob, RunOutput
 from agents.studies.plan import AgentSpec, Instance, Plan
 from agents.studies.records import BOUND, INDEX, BoundRecord, Index, IndexEntry, ResultRecord, routes_of
 from agents.studies.results import InstanceResults, Study
+from agents.studies.sources import solver_digest
 from agents.training.run_folder import CHECKPOINT, PROBLEM
 from rr_gym import InputError
 from rr_gym.support.atomic import replacing
@@ -34,6 +35,7 @@ class StudyRunner:
         self._results: dict[tuple[str, str, int], ResultRecord] = {}
         self._pending: dict[Job, Path] = {}  # where each one's record goes
         self._ended = 0
+        self._solver_sources = solver_digest()
 
     def run(self) -> None:
         """Solving goes first and training next, which leaves the short jobs to fill the gaps."""
@@ -104,7 +106,7 @@ class StudyRunner:
             instance.shipped.write(path)
             return False
         stored = _read_if_valid(BoundRecord, path)
-        if stored and stored.version == rr_gym.__version__:
+        if stored and stored.version == rr_gym.__version__ and stored.sources == self._solver_sources:
             self._bounds[instance.name] = stored
             narrow = stored.status == "optimal" or stored.upper - stored.lower <= plan.gap * stored.upper
             if narrow or (stored.status == "limit" and stored.time_limit >= plan.solve_seconds):
@@ -145,7 +147,7 @@ class StudyRunner:
         name = agent.folder(instance)
         if (earlier := entry.agents.get(agent.name, name)) != name:
             _log.info(
-                "%s: %s, its limits or rr-gym's version has changed; its earlier runs stay in %s",
+                "%s: %s, its limits or rr-gym's code has changed; its earlier runs stay in %s",
                 *(instance.name, agent.name, f"{instance.folder}/{earlier}"),
             )
         entry.agents[agent.name] = name
@@ -172,6 +174,8 @@ class StudyRunner:
         outcome = f"earns {result.earnings.value:.6g}" if result.earnings else f"failed: {result.error}"
         if result.earnings and result.earnings.cut_short_at:
             outcome += f", as estimated in {job.play_limit:g} s of play"
+        if result.earnings and not result.earnings.settled:
+            outcome += "; that estimate has not settled"
         return f"{agent.name}, seed {seed}, {outcome}"
 
 

@@ -22,7 +22,7 @@ INTERVALS, PUBLISHED = (Path(__file__).with_name(name) for name in ("intervals.j
 _FIXED = ("greedy", "tour", "partition", "sebs", "nearest", "lookahead", "graph-ppo")
 AGENTS = (
     *(AgentEntry(agent=name, seeds=[0]) for name in _FIXED),
-    *(AgentEntry(agent=name, settings={"rewards": "sampled"}) for name in ("ppo", "dqn")),
+    *(AgentEntry(agent=name) for name in ("ppo", "dqn")),
     AgentEntry(agent="optimal", seeds=[0]),
 )
 
@@ -39,6 +39,8 @@ class Outcome(BaseModel):
     value: float
     computed: bool
     last: float | None = None
+    settled: bool  # false for an estimate that is not known to stand for the long run
+    last_settled: bool = True
 
 
 class Published(Record):

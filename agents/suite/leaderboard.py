@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from agents.studies.results import InstanceResults, Study
+from agents.studies.results import UNSETTLED, UNSETTLED_LEGEND, InstanceResults, Study
 from agents.suite.definition import TRACKS, Outcome, published, shipped_bounds
 from rr_gym.files.spreadsheet import write_csv
 
@@ -20,6 +20,8 @@ COLUMNS = (
     "least",
     "most",
     "last_share",
+    "settled",
+    "last_settled",
 )
 
 
@@ -32,10 +34,12 @@ class Cell(NamedTuple):
     least: float
     most: float
     last: float | None  # of the last policy, where `share` is the best checkpoint's
+    settled: bool  # false if any estimate behind `share` is not known to have settled
+    last_settled: bool | None  # likewise for `last`
 
     def __str__(self) -> str:
-        text = f"{'' if self.computed else '~'}{100 * self.share:.1f}"
-        return text if self.last is None else f"{text} / {100 * self.last:.1f}"
+        text = ("" if self.computed else "~") + _percent(self.share, self.settled)
+        return text if self.last is None else f"{text} / {_percent(self.last, self.last_settled)}"
 
 
 class Entry(NamedTuple):
@@ -79,6 +83,9 @@ class Leaderboard:
             "Each figure is a percentage of the proven upper bound: the mean over seeds, and for a track "
             "over its problems. ~ marks an estimate. A learner has its best checkpoint / its last policy."
         )
+        cells = [cell for entry in self.entries for cell in entry.cells.values()]
+        if any(False in (cell.settled, cell.last_settled) for cell in cells):
+            text += f" {UNSETTLED_LEGEND}"
         return text + f" † {published().method}" * any(entry.published for entry in self.entries)
 
     def table(self, columns: list[str]) -> list[list[str]]:
@@ -103,7 +110,13 @@ def outcomes_of(study: Study, agent: str) -> dict[str, list[Outcome]]:
     """By problem. One on which a run failed is left out, or the mean would be of the lucky seeds."""
     return {
         results.instance.name: [
-            Outcome(value=run.earnings.value, computed=run.earnings.computed, last=run.last_value)
+            Outcome(
+                value=run.earnings.value,
+                computed=run.earnings.computed,
+                last=run.last_value,
+                settled=results.is_settled(run),
+                last_settled=results.is_last_settled(run),
+            )
             for run in runs
             if run.earnings
         ]
@@ -136,7 +149,7 @@ def _cells(tracks: dict[str, list[InstanceResults]], outcomes: dict[str, list[Ou
 
 
 def _divided(run: Outcome, upper: float) -> Outcome:
-    return Outcome(value=run.value / upper, computed=run.computed, last=run.last and run.last / upper)
+    return run.model_copy(update={"value": run.value / upper, "last": run.last and run.last / upper})
 
 
 def _cell(problems: list[list[Outcome]]) -> Cell:
@@ -144,11 +157,18 @@ def _cell(problems: list[list[Outcome]]) -> Cell:
     shares = [[run.value for run in runs] for runs in problems]
     by_seed = [fmean(seed) for seed in zip(*shares, strict=False)]
     lasts = [[run.last for run in runs if run.last is not None] for runs in problems]
+    every_run = [run for runs in problems for run in runs]
     return Cell(
-        len(by_seed),
-        all(run.computed for runs in problems for run in runs),
-        fmean(map(fmean, shares)),
-        min(by_seed),
-        max(by_seed),
-        fmean(map(fmean, lasts)) if all(lasts) else None,
+        seeds=len(by_seed),
+        computed=all(run.computed for run in every_run),
+        share=fmean(map(fmean, shares)),
+        least=min(by_seed),
+        most=max(by_seed),
+        last=fmean(map(fmean, lasts)) if all(lasts) else None,
+        settled=all(run.settled for run in every_run),
+        last_settled=all(run.last_settled for run in every_run) if all(lasts) else None,
     )
+
+
+def _percent(share: float, settled: bool | None) -> str:
+    return f"{100 * share:.1f}{'' if settled else UNSETTLED}"

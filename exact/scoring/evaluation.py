@@ -229,8 +229,8 @@ def _tell_of_limits(sample: Sample, effort: Effort) -> None:
         )
     if not sample.estimate.settled:
         log.warning(
-            f"warning: the estimate has not settled in runs of {sample.length:,} steps, so the true value may "
-            f"lie far outside its interval; {_cure(sample, effort)}"
+            f"warning: the estimate has not settled in runs of {sample.length:,} steps, so the true value "
+            f"may lie far outside its interval; {_cure(sample, effort)}"
         )
 
 

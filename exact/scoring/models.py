@@ -47,18 +47,33 @@ def portable(policy: Any) -> Any:
         return [portable(member) for member in policy]
     if not hasattr(policy, "get_env"):
         return policy
-    stack = training_stack(policy)
-    if stack is not None and not stack.only_normalizes:
-        raise InputError(
-            f"the model was trained under {stack.describe()}, which cannot be sent along with it; "
-            "score it with exact.score(model.get_env(), model)"
-        )
+    record = training_record(policy)
+    if isinstance(record, str):
+        raise InputError(record)
     normalizer_for(policy, None)
     slim = copy.copy(policy)
     vars(slim).update(dict.fromkeys(vars(policy).keys() & set(_NOT_NEEDED_TO_ACT)))
-    if stack is not None:
-        slim._trained_with = _options_of(stack)
+    slim._trained_with = record
     return slim
+
+
+def training_record(model: Any) -> _TrainedWith | str | None:
+    """What a copy of the model that lacks its environment must keep as `_trained_with`.
+
+    That is the options of the environment, or why the copy cannot be scored, or None if nothing is known.
+    """
+    try:
+        stack = training_stack(model)
+    except InputError as refusal:
+        return str(refusal)
+    if stack is None:
+        return getattr(model, "_trained_with", None)
+    if stack.only_normalizes:
+        return _options_of(stack)
+    return (
+        f"the model was trained under {stack.describe()}, which cannot be sent along with it; "
+        "score it with exact.score(model.get_env(), model)"
+    )
 
 
 def training_stack(model: Any) -> WrapperStack | None:
@@ -102,6 +117,8 @@ def observer_for(
             "horizon or team; pass an environment for this one, with the wrappers that the model needs"
         )
     options = getattr(model, "_trained_with", None) if trained_in is None else _options_of(trained_in)
+    if isinstance(options, str):
+        raise InputError(options)
     if options is not None:
         return Observer(problem, horizon, options.observation, options.age_cap)
     if hasattr(model, "get_env"):

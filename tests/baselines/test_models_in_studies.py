@@ -2,9 +2,11 @@
 
 import time
 
+import gymnasium as gym
 import pytest
 import torch
-from own_agents import Fixed
+from episodes import make, two_loops
+from own_agents import Always, Fixed
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -69,3 +71,31 @@ def test_play_that_was_cut_short_is_scored_again_only_under_a_longer_limit(tmp_p
         (row,) = agents.compare("two-loops", Slow, out=tmp_path, seeds=1, play_limit=limit).rows
         assert (row["value"], row["computed"]) == (pytest.approx(2.71, rel=0.1), False)
     assert jobs_run == ["solve", ("Slow", 0), ("Slow", 0)]
+
+
+def test_a_model_inside_an_agent_is_never_scored_without_its_wrappers(tmp_path, jobs_run):
+    def holding(env):
+        model = PPO("MlpPolicy", env, seed=0)
+        with torch.no_grad():
+            model.policy.action_net.bias[0] = 10
+
+        class Holding(Fixed):
+            def policy(self):
+                return model
+
+        return Holding
+
+    swapped = gym.wrappers.TransformAction(make(), lambda action: 1 - action, None)
+    (row,) = agents.compare("two-loops", holding(swapped), out=tmp_path, seeds=1).rows
+    assert "trained under the wrapper TransformAction" in row["error"]
+    (row,) = agents.compare("two-loops", holding(make(observation="state")), out=tmp_path, seeds=1).rows
+    assert row["value"] == pytest.approx(2.71)
+
+
+def test_a_team_may_have_a_ready_policy_for_each_robot(tmp_path, jobs_run):
+    entries = [
+        {"agent": [Always(0), Always(1)], "name": "list"},
+        {"agent": {"robot_0": Always(0), "robot_1": rr_gym.Route([], "ad")}, "name": "dict"},
+    ]
+    study = agents.compare(two_loops(robots=2), entries, out=tmp_path, seeds=1, solve_time_limit=0.1)
+    assert [row["value"] for row in study.rows] == pytest.approx([3.72333] * 2, rel=1e-5)

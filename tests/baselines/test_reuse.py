@@ -1,6 +1,7 @@
 """A study reuses a result only if nothing that it depends on has changed."""
 
 import os
+import shutil
 import subprocess
 import sys
 import types
@@ -10,6 +11,8 @@ import pytest
 from own_agents import Always, Fixed
 
 import agents
+from agents.registry import agent_class
+from agents.studies.sources import agent_digest, solver_digest
 from agents.studies.user_code import content_digest
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -121,3 +124,63 @@ def test_a_changed_policy_leaves_no_old_seed_among_its_results(tmp_path, jobs_ru
     agents.compare("two-loops", Always(0), out=tmp_path, seeds=2)
     agents.compare("two-loops", Always(1), out=tmp_path, seeds=1)
     assert [row["value"] for row in agents.load_study(tmp_path).rows] == pytest.approx([1.9])
+
+
+EDIT_SCRIPT = """
+import agents, sys
+from agents.studies import jobs
+
+class Here(jobs.Pool):
+    def submit(self, job):
+        print(job.agent.name if isinstance(job, jobs.RunJob) else "solve")
+        self.ended.put((job, job()))
+    def close(self): pass
+
+sys.modules["agents.studies.compare"].ProcessPool = lambda workers: Here()
+import agents.report.html_page as page
+page.write_report = lambda study, path: None
+print(agents.compare("two-loops", ["oldest", "greedy"], out="out", seeds=1).rows[0]["value"])
+"""
+
+
+def test_an_edit_to_a_built_in_agent_makes_its_runs_anew_and_no_others(tmp_path):
+    def printed():
+        return subprocess.check_output(
+            [sys.executable, "-B", "-c", EDIT_SCRIPT], cwd=tmp_path, text=True
+        ).split()
+
+    shutil.copytree(agents.__path__[0], tmp_path / "agents", ignore=shutil.ignore_patterns("__pycache__"))
+    *jobs, before = printed()
+    assert jobs == ["solve", "oldest", "greedy"]
+    with (tmp_path / "agents" / "heuristics" / "reactive.py").open("a") as file:
+        file.write("from rr_gym import Route\nOldest.policy = lambda self: Route([], 'ad')\n")
+    *jobs, after = printed()
+    assert (jobs, float(after)) == (["oldest"], pytest.approx(1.9))
+    assert after != before
+
+
+def test_each_digest_follows_the_files_that_its_results_depend_on(monkeypatch):
+    def changed_by_an_edit_to(name):
+        def edited(path):
+            return read_bytes(path) + b"#" * path.as_posix().endswith(name)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "read_bytes", edited)
+            return {key for key, digest in digests().items() if digest != before[key]}
+
+    def digests():
+        built_in = {name: agent_digest(agent_class(name).__module__) for name in ("greedy", "graph-ppo")}
+        return {"bound": solver_digest(), "mine": agent_digest(), **built_in}
+
+    read_bytes, before = Path.read_bytes, digests()
+    assert changed_by_an_edit_to("agents/graph/edge_scorer.py") == {"graph-ppo", "mine"}
+    assert changed_by_an_edit_to("agents/studies/jobs.py") == {"greedy", "graph-ppo", "mine"}
+    assert changed_by_an_edit_to("exact/search/receding_horizon.py") == set(before)
+    assert changed_by_an_edit_to("agents/report/figures.py") == set()
+
+
+def test_a_bound_from_other_code_is_not_reused(tmp_path, jobs_run, monkeypatch):
+    agents.compare("two-loops", "tour", out=tmp_path, seeds=1)
+    monkeypatch.setattr("agents.studies.runner.solver_digest", lambda: "edited")
+    agents.compare("two-loops", "tour", out=tmp_path, seeds=1)
+    assert jobs_run == ["solve", ("tour", 0), "solve"]

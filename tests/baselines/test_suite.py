@@ -8,6 +8,9 @@ from typer.testing import CliRunner
 import agents
 import exact
 import rr_gym
+from agents.registry import agent_class
+from agents.studies.config_schema import StudyConfig
+from agents.studies.plan import make_plan
 from agents.studies.records import routes_of
 from agents.suite.definition import TRACKS, problems_of, published, shipped_bounds
 from agents.suite.leaderboard import Leaderboard
@@ -128,3 +131,26 @@ def test_a_suite_cannot_be_changed(arguments, cause, tmp_path):
 def test_a_study_that_solved_the_problems_itself_has_no_table_by_track(tmp_path, jobs_run, no_report):
     study = agents.compare(TRACKS["one-robot"], "greedy", seeds=1, solve_time_limit=0.1, out=tmp_path)
     assert not Leaderboard.of(study).tracks
+
+
+class MyPPO(agent_class("ppo")):
+    pass
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["ppo", "q-learning", {"agent": "ppo", "seeds": 5}, {"agent": "dqn", "settings": {"age_cap": 9}}, MyPPO],
+)
+def test_a_learner_in_a_suite_trains_on_sampled_rewards(entry, caplog):
+    def rewards(**study):
+        return make_plan(StudyConfig(**study, agents=[entry]), None, {}).agents[0].settings["rewards"]
+
+    assert (rewards(suite="one-robot"), rewards(problems=["office-40"])) == ("sampled", "expected")
+    assert "noise-free" not in caplog.text
+
+
+def test_noise_free_rewards_in_a_suite_must_be_asked_for_and_are_warned_of(tmp_path, caplog):
+    path = tmp_path / "study.yaml"
+    path.write_text("suite: one-robot\nagents: [{agent: ppo, settings: {rewards: expected}}]")
+    assert make_plan(StudyConfig(), path, {}).agents[0].settings["rewards"] == "expected"
+    assert "ppo trains on noise-free rewards" in caplog.text

@@ -1,6 +1,7 @@
 """Studies on real worker processes: this machine's, and a Dask cluster's on loopback."""
 
 import csv
+import dataclasses
 import os
 import re
 import signal
@@ -17,6 +18,7 @@ from own_agents import Counter, Dies, Fixed, trapped_process, wait_until
 import agents
 import exact
 import rr_gym
+from agents.studies.dask_pool import DaskPool
 
 pytestmark = pytest.mark.usefixtures("no_report")
 SCRIPT = """
@@ -151,6 +153,34 @@ def test_a_worker_of_another_version_is_refused(tmp_path, cluster, monkeypatch, 
     monkeypatch.setattr("distributed.Client.run", lambda *arguments, **keys: {})  # none is there at first
     failures = agents.compare("two-loops", Fixed, **options).failures
     assert [f"has rr-gym {real}, and the study has version 99.0" in line for line in failures] == [True] * 2
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"python": "3.99"}, "and the study runs Python 3.99"),
+        ({"sources": "edited"}, "has other source files"),
+    ],
+)
+def test_a_worker_with_other_software_is_refused(tmp_path, cluster, monkeypatch, joins_late, change, cause):
+    connect = DaskPool._check_workers
+
+    def with_other_software(pool, address):
+        pool._installation = dataclasses.replace(pool._installation, **change)
+        if not joins_late:
+            connect(pool, address)
+
+    monkeypatch.setattr(DaskPool, "_check_workers", with_other_software)
+    options = {"out": tmp_path / "study", "seeds": 1, "scheduler": cluster.scheduler_address}
+    if joins_late:
+        assert [cause in line for line in agents.compare("two-loops", Fixed, **options).failures] == [
+            True
+        ] * 2
+        return
+    with pytest.raises(rr_gym.InputError, match=cause):
+        agents.compare("two-loops", Fixed, **options)
+    assert not (tmp_path / "study").exists()
 
 
 def test_the_documented_scheduler_opens_only_the_ports_that_it_names():
