@@ -42,10 +42,10 @@ def main() -> None:
                 *(problem.name, str(problem.graph.size), name, f"{ready - began:.2f}"),
                 f"{1000 * seconds_per_decision(problem, policy):.3f}",
                 f"{scored - ready:.1f}",
-                f"{'' if earned.computed else '~'}{earned.value:.6g}",
+                f"{'' if earned.computed else '~'}{earned.value:.6g}{'' if earned.settled else '?'}",
                 f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f}",
             )
-    print("\n~ marks an estimate. The peak is the process's, so far.")
+    print("\n~ marks an estimate, and ? one that has not settled. The peak is the process's, so far.")
 
 
 if __name__ == "__main__":

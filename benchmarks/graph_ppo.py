@@ -62,7 +62,8 @@ def main() -> None:
             earned = exact.evaluate(problem, policy, time_limit=options.play_limit)
             column.append(scale * earned.value)
             margin = scale * (earned.interval[1] - earned.interval[0]) / 2
-            cells.append(f"{column[-1]:.1f}" + f" ± {margin:.1f}" * (not earned.computed))
+            error = "" if earned.computed else f" ± {margin:.1f}"
+            cells.append(f"{column[-1]:.1f}{error}{'' if earned.settled else ' (not settled)'}")
         print_row(name, *cells, f"{1000 * seconds_per_decision(problem, policies[0]):.2f}")
     for label, combine in (("Mean", fmean), ("Worst", min)):
         print_row(f"**{label}**", *(f"**{combine(column):.2f}**" for column in shares.values()), "")

@@ -42,11 +42,12 @@ def main() -> None:
         for name, column in shares.items():
             earned = exact.evaluate(problem, policy(name, problem, options.time_limit), steps=options.steps)
             column.append(100 * earned.value / row["upper"])
-            cells.append(f"{'' if earned.computed else '~'}{column[-1]:.1f}")
+            cells.append(f"{'' if earned.computed else '~'}{column[-1]:.1f}{'' if earned.settled else '?'}")
         print_row(row["problem"], str(len(row["robots"])), *cells)
     for label, combine in (("Mean", fmean), ("Worst", min)):
         print_row(f"**{label}**", "", *(f"**{combine(column):.1f}**" for column in shares.values()))
-    print(f"\n~ marks an estimate; the rest are proven. This took {time.monotonic() - began:.0f} s.")
+    print("\n~ marks an estimate, and ? one that has not settled; the rest are proven.")
+    print(f"This took {time.monotonic() - began:.0f} s.")
 
 
 def policy(name: str, problem: rr_gym.Problem, seconds: float) -> rr_gym.Policy:
