@@ -104,11 +104,11 @@ def _with_more(
 def _reacting(
     runner: PolicyRunner, runs: list[Rollout], length: int, cut_short: bool, effort: Effort
 ) -> Sample:
-    """The estimate for a policy that looked at the stock. Runs that have not settled are not added to."""
+    """The estimate for a policy that looked at the stock."""
     estimator = StockEstimator(runner.problem, length, runner.horizon is not None)
     for run in runs:
         estimator.add(run)
-    if effort.steps is None and not cut_short and estimator.is_settled():
+    if effort.steps is None and not cut_short:
         cut_short = not estimator.sharpen(runner, effort.seed, len(runs), effort.budget)
     return _sample(estimator.estimate(), runs, cut_short)._replace(played=estimator.steps)
 

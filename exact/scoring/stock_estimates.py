@@ -43,12 +43,15 @@ class StockEstimator:
         self.steps += run.steps
 
     def sharpen(self, runner: PolicyRunner, seed: int, done: int, budget: Budget) -> bool:
-        """Play the runs from number `done` on until the estimate is precise. False if time runs out."""
+        """Play the runs from number `done` on until the estimate is precise. False if time runs out.
+
+        It also stops once the runs prove too short to settle, which no number of them would mend.
+        """
         arriving = self._problem.rates.sum() * (self._length + 1 if self._in_total else 1)
         while self.steps < _MOST_STEPS and done < _MOST_RUNS:
             value, half = self._value_and_half_width()
             wanted = PRECISION * max(value, _LEAST_VALUE * arriving)
-            if half <= wanted:
+            if half <= wanted or not self.is_settled():
                 break
             count = math.ceil(done * min(max((half / wanted) ** 2, 1.05), 2))
             seeds = episode_seeds(seed, count)[done:]
