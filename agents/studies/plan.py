@@ -238,13 +238,13 @@ def _agent_spec(
 
 def _with_suite_rewards(name: str, kind: type[Agent], settings: Mapping[str, Any]) -> dict[str, Any]:
     """In a suite a learner trains on sampled rewards, as the published ones did, unless it is told not to."""
-    if kind.defaults.get("rewards") not in ("expected", "sampled"):
-        return dict(settings)
-    if settings.get("rewards") == "expected":
+    has_choice = kind.defaults.get("rewards") in ("expected", "sampled")
+    is_ours = any(agent_path(parent) in AGENTS for parent in kind.__mro__)
+    if settings.get("rewards") == "expected" or (is_ours and not has_choice):
         logging.getLogger("rr_gym").warning(
             f"warning: {name} trains on noise-free rewards; the published learners had sampled ones"
         )
-    return {"rewards": "sampled", **settings}
+    return {"rewards": "sampled", **settings} if has_choice else dict(settings)
 
 
 def _skipped(kind: type[Agent], instances: list[Instance]) -> tuple[str, ...]:

@@ -179,9 +179,10 @@ def _parameters(function: Any) -> set[str]:
 
 
 def _is_stock_sb3(model: Any) -> bool:
-    """Whether `predict` is stable-baselines3's own, and not a subclass's, which might do anything."""
-    owners = (model, getattr(model, "policy", model))
-    modules = (getattr(getattr(owner, "predict", None), "__module__", None) or "" for owner in owners)
+    """Whether it predicts by stable-baselines3's own code, and not a subclass's, which might do anything."""
+    policy = getattr(model, "policy", model)
+    methods = (model.predict, getattr(policy, "predict", None), getattr(policy, "_predict", None))
+    modules = (getattr(method, "__module__", None) or "" for method in methods)
     return all(module.partition(".")[0] in ("stable_baselines3", "sb3_contrib") for module in modules)
 
 

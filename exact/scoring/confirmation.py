@@ -10,6 +10,8 @@ from exact.budget import Budget
 from exact.scoring.rollouts import CycleSearch, PolicyRunner, Rollout, walks_of
 from rr_gym.support.arrays import Ints
 
+_LEAST_STEPS = 1000  # on a small map, so that a short cycle does not hide a little randomness
+
 
 class Verdict(Enum):
     CONFIRMED = auto()
@@ -18,18 +20,20 @@ class Verdict(Enum):
 
 
 def confirm_routes(runner: PolicyRunner, search: CycleSearch, seed: int, budget: Budget) -> Verdict:
-    """Play again, for one period more than the search did, and compare with the routes that it found.
+    """Play again, for at least one period more than the search did, and compare with its routes.
 
     Args:
         runner: The policy, which must not be `playing`.
         search: A search that found routes.
-        seed: The seed of that search.
+        seed: Not that of the search, since the routes are to hold for every seed.
         budget: The time that is left for playing.
     """
     assert search.routes is not None
-    again = runner.play_from_outside(search.rollout.steps + search.period, seed, budget)
+    needed = search.rollout.steps + search.period
+    again = runner.play_from_outside(max(needed, _LEAST_STEPS // runner.stride), seed, budget)
     expected = walks_of(runner.problem, search.routes, again.steps)
-    return _verdict(runner, again, all(map(np.array_equal, again.walks, expected)))
+    agrees = all(map(np.array_equal, again.walks, expected))
+    return _verdict(runner, agrees, again.timed_out and again.steps < needed)
 
 
 def confirm_episode(runner: PolicyRunner, episode: Rollout, seed: int, budget: Budget) -> Verdict:
@@ -38,19 +42,19 @@ def confirm_episode(runner: PolicyRunner, episode: Rollout, seed: int, budget: B
     Args:
         runner: The policy, which must not be `playing`.
         episode: What it did the first time.
-        seed: The seed of that episode.
+        seed: Not that of the episode, since its walks are to hold for every seed.
         budget: The time that is left for playing.
     """
     again = runner.play_from_outside(episode.steps, seed, budget)
     agrees: Callable[[Ints, Ints], bool] = _is_start_of if again.timed_out else np.array_equal
-    return _verdict(runner, again, all(map(agrees, again.walks, episode.walks)))
+    return _verdict(runner, all(map(agrees, again.walks, episode.walks)), again.timed_out)
 
 
 def _is_start_of(part: Ints, whole: Ints) -> bool:
     return np.array_equal(part, whole[: len(part)])
 
 
-def _verdict(runner: PolicyRunner, again: Rollout, agrees: bool) -> Verdict:
+def _verdict(runner: PolicyRunner, agrees: bool, timed_out: bool) -> Verdict:
     if not agrees:
         logging.getLogger("rr_gym").warning(
             "warning: played again, the policy left the route that it first took, so its value is estimated. "
@@ -59,4 +63,4 @@ def _verdict(runner: PolicyRunner, again: Rollout, agrees: bool) -> Verdict:
         runner.distrust()
         return Verdict.REFUTED
     # Without an environment, the first play has already stepped all that the user gave.
-    return Verdict.OUT_OF_TIME if again.timed_out and runner.has_environment else Verdict.CONFIRMED
+    return Verdict.OUT_OF_TIME if timed_out and runner.has_environment else Verdict.CONFIRMED

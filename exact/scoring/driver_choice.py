@@ -10,7 +10,7 @@ from exact.scoring.models import normalizer_for, observer_for, training_stack
 from exact.scoring.observing import ObservingPolicy
 from exact.scoring.team_policies import EachRobot
 from exact.scoring.wrappers import WrapperStack
-from rr_gym import InputError, Policy, Problem, Route, Walk
+from rr_gym import InputError, Policy, Problem, Route
 from rr_gym.policy import Follow
 from rr_gym.simulation.observation import Observer
 from rr_gym.simulation.world import World
@@ -56,7 +56,7 @@ class DriverChoice:
                     stack.observer if stack else observer_for(member, trained_in[number], problem, horizon)
                 )
                 player.normalizer = normalizer_for(member, stack)
-        self._check_each_can_observe()
+        self._check_team_suits_stack(members)
 
         self._policy: Policy | None = None  # all the players as one, unless actors need the wrappers
         if stack is None or stack.only_normalizes or not self._observers:
@@ -67,15 +67,15 @@ class DriverChoice:
         """A driver that steps the very object that the user gave. Ask for it once `quickest` has played."""
         if self.stack is None:
             return self.quickest
-        return self._through(self.stack, self.stack.layers[0])
+        return self._through(self.stack, self.stack.outermost)
 
     def _quickest(self) -> Driver:
         stack = self.stack
         if stack is not None and (self._policy is None or stack.effect is Effect.ANY):
             return self._through(stack, stack.top)
         assert self._policy is not None
-        # A user's function may refer to the environment's own world.
-        own_world = getattr(stack.base, "world", None) if stack and self._observers else None
+        # A user's policy may refer to the environment's own world.
+        own_world = getattr(stack.base, "world", None) if stack else None
         return WorldDriver(own_world or World(self._problem, self._horizon), self._policy)
 
     def _through(self, stack: WrapperStack, top: Any) -> EnvDriver:
@@ -102,17 +102,24 @@ class DriverChoice:
             only=number if len(self._players) > 1 else None,
         )
 
-    def _check_each_can_observe(self) -> None:
+    def _check_team_suits_stack(self, members: Sequence[Any]) -> None:
         stack = self.stack
-        if stack and stack.active and not stack.is_per_robot and self._observers and len(self._players) > 1:
+        if stack is None or len(members) == 1:
+            return
+        if stack.active and not stack.is_per_robot and self._observers:
             raise InputError(
                 f"a function or a model for each robot cannot be scored under {stack.describe()}, where the "
                 "team has one observation and one action; pass a RobotTeamEnv in wrappers of its own"
             )
+        if stack.effect is Effect.ANY and any(isinstance(member, Route) for member in members):
+            raise InputError(
+                f"a route cannot be one robot's policy under {stack.describe()}, which may change its moves; "
+                "give that robot a function or an rr_gym.Policy"
+            )
 
 
 def _as_player(member: Any, problem: Problem, deterministic: bool) -> Player:
-    if isinstance(member, Route | Walk):
+    if isinstance(member, Route):
         return Follow([member] * len(problem.robots))  # it is asked for its own robot alone
     return member if isinstance(member, Policy) else as_actor(member, deterministic)
 

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from exact.scoring.actors import Actor, scalar
-from exact.scoring.effects import Effect, is_a
+from exact.scoring.effects import Effect, has_own, is_a
 from exact.scoring.env_interfaces import interface_of
 from exact.scoring.wrappers import WrapperStack, restored_afterwards
 from rr_gym import InputError, Policy, Robot
@@ -56,7 +56,8 @@ class WorldDriver:
 
     def reset(self, seed: int, trace: Trace) -> None:
         problem = self._world.problem
-        if problem.visible:  # not the policy's own seed, from which it could work out what will come
+        if problem.visible and trace.episode is None:
+            # Not the policy's own seed, from which it could work out what will come.
             trace.episode = int(np.random.SeedSequence(seed).generate_state(1, np.uint64).item() >> 2)
         self._world.restart(problem.starts.tolist(), np.full(problem.graph.size, -1), trace.episode or 0)
         self._policy.reset(seed)
@@ -132,6 +133,8 @@ class EnvDriver:
             raise self._refusal("its reset does not begin an episode at the problem's start")
         trace.note(0, starts)
         self._note(heard[begins[-1] + 1 :], trace)
+        if self._stack.observer.horizon is not None and not self._has_starting_ages(trace):
+            raise self._refusal("its reset changes the ages that the nodes start with")
         if self.stock_seen:
             base = self._stack.base
             trace.episode = base._episode if isinstance(base, RobotRoutingEnv) else base._episodes.item(0)
@@ -169,9 +172,11 @@ class EnvDriver:
         for layer in self._stack.layers:
             if is_a(layer, "RobotTeamEnv"):
                 break
+            if is_a(layer, "VecEnv") and has_own(layer, "env_method"):  # which is how MaskablePPO asks
+                return layer.env_method("action_masks")[agent]
             if "action_masks" in vars(layer) or hasattr(type(layer), "action_masks"):
-                masks = layer.action_masks()
-                return masks[0] if isinstance(layer, gym.vector.VectorEnv) or is_a(layer, "VecEnv") else masks
+                is_vector = isinstance(layer, gym.vector.VectorEnv) or is_a(layer, "VecEnv")
+                return layer.action_masks()[agent] if is_vector else layer.action_masks()
         return self._stack.observer.mask_bits(self.robot().world.robots[agent]).astype(bool)
 
     def _note(self, heard: list[tuple[int, Places]], trace: Trace) -> None:
@@ -184,6 +189,13 @@ class EnvDriver:
             if not all(map(self._is_one_step, trace.places, places)):
                 raise self._refusal("it moves a robot in a way that the map does not allow")
             trace.note(time, places)
+
+    def _has_starting_ages(self, trace: Trace) -> bool:
+        """Whether all that the robots have not visited is as on a fresh map. A total depends on that."""
+        visited = [node for nodes in trace.nodes for node in nodes]
+        return trace.time < self.robot().time or bool(
+            (np.delete(self.robot().last_visit, visited) == -1).all()
+        )
 
     def _is_one_step(self, before: tuple[int, int], after: tuple[int, int]) -> bool:
         node, remaining = before

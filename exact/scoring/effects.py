@@ -64,6 +64,11 @@ def is_a(thing: Any, class_name: str) -> bool:
     return any(parent.__name__ == class_name for parent in type(thing).__mro__)
 
 
+def has_own(layer: Any, method: str) -> bool:
+    """Whether the layer has this method from its user, and not from a library."""
+    return method in vars(layer) or _is_patch(getattr(type(layer), method, None))
+
+
 def has_statistics(normalizer: Any) -> bool:
     """Whether Gymnasium's `NormalizeObservation` has seen an observation."""
     return bool(normalizer.obs_rms.count >= 1)
@@ -107,7 +112,7 @@ def _is_method(name: str, value: Any) -> bool:
 
 
 def _is_patch(method: Any) -> bool:
-    """Whether a library's class holds someone else's function. `wraps` copies `__module__`, not globals."""
+    """Whether a function comes from outside the libraries. `wraps` copies `__module__`, not globals."""
     if not inspect.isfunction(method):
         return False
     package = _package(method.__globals__.get("__name__", ""))

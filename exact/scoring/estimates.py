@@ -56,12 +56,17 @@ def per_step(problem: Problem, runs: list[Rollout]) -> Estimate:
         return Estimate(value, 0.0, float(problem.rates.sum()), idleness, settled=False)
 
     batches = np.array([_batch_means(problem, visits, steps) for visits, steps in seen])  # (runs, batches)
-    distinct = len({tuple(walk.tobytes() for walk in run.walks) for run in runs})
+    distinct = count_distinct(runs)
     settled = not (settling.is_drifting(batches, distinct) or settling.is_exploring(problem, runs))
     half = batches_half_width(batches, distinct)
     if cut or not settled:
         half += settling.change_along(batches)
     return _around(float(batches.mean()), half, idleness)._replace(settled=settled)
+
+
+def count_distinct(runs: list[Rollout]) -> int:
+    """How many different ways the runs went."""
+    return len({tuple(walk.tobytes() for walk in run.walks) for run in runs})
 
 
 def batches_half_width(batches: Floats, distinct: int) -> float:

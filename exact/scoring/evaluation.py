@@ -19,6 +19,7 @@ from exact.scoring.sampling import (
     sample_episodes,
     sample_long_run,
     sample_of_one_run,
+    sample_one_walk,
 )
 from exact.scoring.settling import least_run_length
 from rr_gym import Policy, Problem, Route, Walk
@@ -27,12 +28,8 @@ from rr_gym.support.checks import whole_number
 from rr_gym.support.limits import MAX_HORIZON
 
 ROUNDING = 1e-9  # relative
-_LENGTHENINGS = (
-    1,
-    4,
-    16,
-    64,
-)  # each round's runs drop a first quarter as long as the last round's whole runs
+_LENGTHENING = 4  # so each round's runs drop a first quarter as long as the last round's whole runs
+_MOST_LENGTHENING = _LENGTHENING**3
 
 
 @dataclass(frozen=True)
@@ -110,6 +107,7 @@ def per_hour(value: float, step_seconds: float | None, horizon: int | None) -> f
 
 
 def _evaluate(runner: PolicyRunner, effort: Effort) -> Evaluation:
+    runner.check_shortcut(effort.budget)
     outcome = _long_run(runner, effort) if runner.horizon is None else _total(runner, runner.horizon, effort)
     if isinstance(outcome, Evaluation):
         return outcome
@@ -122,37 +120,40 @@ def _long_run(runner: PolicyRunner, effort: Effort) -> Evaluation | Sample:
     """Compute the value if the policy repeats itself. Else estimate it, from longer runs until it settles."""
     if routes := [plan for plan in runner.plans if isinstance(plan, Route)]:
         return _of_routes(runner.problem, routes, effort)
-    outcome = _long_run_round(runner, effort, _LENGTHENINGS[0])
-    for factor in _LENGTHENINGS[1:]:
-        if not (isinstance(outcome, Sample) and _can_use_longer_runs(outcome, effort)):
-            break
-        longer = _long_run_round(runner, effort, factor)
+    factor = 1
+    outcome = _long_run_round(runner, effort, factor, one_walk=False)
+    while isinstance(outcome, Sample) and _can_run_longer(outcome, effort):
+        if not (outcome.one_walk and outcome.length < STEPS):  # or else one run is given all the steps first
+            if outcome.estimate.settled or factor == _MOST_LENGTHENING:
+                break
+            factor *= _LENGTHENING
+        longer = _long_run_round(runner, effort, factor, outcome.one_walk)
         if isinstance(longer, Sample) and longer.cut_short and longer.length <= outcome.length:
             return outcome._replace(cut_short=True)
         outcome = longer
     return outcome
 
 
-def _can_use_longer_runs(sample: Sample, effort: Effort) -> bool:
+def _can_run_longer(sample: Sample, effort: Effort) -> bool:
     is_limited = sample.cut_short or sample.ended_early or sample.length >= LONGEST_RUN
-    return not sample.estimate.settled and effort.steps is None and not is_limited
+    return effort.steps is None and not is_limited
 
 
-def _long_run_round(runner: PolicyRunner, effort: Effort, factor: int) -> Evaluation | Sample:
+def _long_run_round(runner: PolicyRunner, effort: Effort, factor: int, one_walk: bool) -> Evaluation | Sample:
     """Search for a cycle, or else sample, with runs `factor` times as long as the first round's."""
     problem = runner.problem
-    seed = episode_seeds(effort.seed, 1)[0]
+    seed, other_seed = episode_seeds(effort.seed, 2)
     steps = effort.steps or min(factor * max(STEPS, least_run_length(problem)), LONGEST_RUN)
     search = runner.search_cycle(steps, seed, effort.budget)
     if search is None:
-        return sample_long_run(runner, effort, factor)
+        return sample_one_walk(runner, effort, steps) if one_walk else sample_long_run(runner, effort, factor)
     if search.routes is None:
-        return sample_of_one_run(problem, search.rollout)
-    verdict = Verdict.CONFIRMED if effort.quick else confirm_routes(runner, search, seed, effort.budget)
+        return sample_of_one_run(problem, search.rollout, steps)
+    verdict = Verdict.CONFIRMED if effort.quick else confirm_routes(runner, search, other_seed, effort.budget)
     if verdict is Verdict.REFUTED:
         return sample_long_run(runner, effort, factor)
     if verdict is Verdict.OUT_OF_TIME:
-        return sample_of_one_run(problem, search.rollout)._replace(cut_short=True)
+        return sample_of_one_run(problem, search.rollout, search.rollout.steps)._replace(cut_short=True)
     return _of_routes(problem, search.routes, effort)
 
 
@@ -170,13 +171,13 @@ def _of_routes(problem: Problem, routes: Sequence[Route], effort: Effort) -> Eva
 def _total(runner: PolicyRunner, horizon: int, effort: Effort) -> Evaluation | Sample:
     """Compute the value if every episode goes the same way. Otherwise estimate it from many."""
     problem = runner.problem
-    seed = episode_seeds(effort.seed, 1)[0]
+    seed, other_seed = episode_seeds(effort.seed, 2)
     with runner.playing():
         first = runner.play(horizon, seed, effort.budget)
         if first.timed_out or not (first.fixed or horizon == 0):
             return sample_episodes(runner, first, horizon, effort)
     if not (effort.quick or runner.plans or horizon == 0):
-        verdict = confirm_episode(runner, first, seed, effort.budget)
+        verdict = confirm_episode(runner, first, other_seed, effort.budget)
         if verdict is Verdict.REFUTED:
             first = runner.play(horizon, seed, effort.budget)
         if verdict is not Verdict.CONFIRMED:

@@ -9,12 +9,12 @@ from rr_gym.vector import RobotRoutingVectorEnv
 _MOST_LAYERS = 200  # more than this means that the wrappers hold each other
 
 
-def chains_of(layer: Any, stand_ins: dict[int, Any], depth: int = 0) -> list[list[Any]]:
+def chains_of(layer: Any, stand_ins: list[tuple[Any, Any]], depth: int = 0) -> list[list[Any]]:
     """The layers from this one inwards, for each copy of a vector environment.
 
     Args:
         layer: An environment or a wrapper.
-        stand_ins: Receives the local copy of each environment in worker processes, by that one's `id`.
+        stand_ins: Receives each environment of worker processes, paired with its local copy.
         depth: How many layers lie outside this one.
 
     Raises:
@@ -25,8 +25,9 @@ def chains_of(layer: Any, stand_ins: dict[int, Any], depth: int = 0) -> list[lis
     if depth == _MOST_LAYERS or not hasattr(layer, "__dict__"):
         raise _holds_none(layer)
     if is_remote(layer):
-        stand_ins[id(layer)] = local_copy(layer)
-        return chains_of(stand_ins[id(layer)], stand_ins, depth)
+        local = local_copy(layer)
+        stand_ins.append((layer, local))
+        return chains_of(local, stand_ins, depth)
     inner_chains = [chain for inner in _held_by(layer) for chain in chains_of(inner, stand_ins, depth + 1)]
     return [[layer, *chain] for chain in inner_chains]
 

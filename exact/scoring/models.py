@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact.scoring.effects import Effect, effect_of, known_as
-from exact.scoring.probe import probed_stack
+from exact.scoring.probe import probe
 from exact.scoring.subprocesses import Unreachable
 from exact.scoring.wrappers import WrapperStack
 from rr_gym import InputError, Problem
@@ -86,7 +86,7 @@ def training_stack(model: Any) -> WrapperStack | None:
     if env is None:
         return None
     try:
-        stack = probed_stack(env)
+        stack = WrapperStack(env)
     except Unreachable as error:
         raise InputError(
             f"the environment that the model was trained in cannot be played: {error}. {_PASS_IT}"
@@ -94,6 +94,7 @@ def training_stack(model: Any) -> WrapperStack | None:
     if not stack.copies_have_the_same_wrappers:
         raise InputError(f"the model was trained in copies whose wrappers differ. {_PASS_IT}")
     _options_of(stack)  # raises if the copies differ in these
+    probe(stack)
     return stack
 
 
@@ -121,9 +122,9 @@ def observer_for(
         raise InputError(options)
     if options is not None:
         return Observer(problem, horizon, options.observation, options.age_cap)
-    if hasattr(model, "get_env"):
+    if hasattr(model, "observation_space"):
         logging.getLogger("rr_gym").info(
-            "a loaded model records no wrappers or age_cap; if it had any, pass its environment"
+            "this model holds no environment; if it was trained with wrappers or an age_cap, pass that one"
         )
     return Observer(problem, horizon)
 

@@ -15,16 +15,10 @@ from rr_gym.simulation.world import World
 _STEPS = 64  # enough to try most actions on a small map, and a few milliseconds' work
 
 
-def probed_stack(env: Any) -> WrapperStack:
-    """The environment's layers. If a few random steps belie their classes, anything is expected of them.
-
-    Raises:
-        Unreachable: If a part of it cannot be played.
-    """
-    stack = WrapperStack(env)
+def probe(stack: WrapperStack) -> None:
+    """Take a few random steps in the environment. If they belie its classes, expect anything of it."""
     if stack.effect < Effect.ANY and not _behaves_as_its_classes(stack):
         stack.distrust()
-    return stack
 
 
 class _RandomMoves(Policy):

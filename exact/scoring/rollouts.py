@@ -14,7 +14,7 @@ from exact.budget import Budget, now
 from exact.scoring.driver_choice import Driver, DriverChoice
 from exact.scoring.drivers import Trace
 from exact.scoring.effects import Effect, is_a
-from exact.scoring.probe import probed_stack
+from exact.scoring.probe import probe
 from exact.scoring.subprocesses import Unreachable
 from exact.scoring.team_policies import members_of
 from exact.scoring.wrappers import WrapperStack
@@ -30,6 +30,7 @@ from rr_gym.support.limits import MAX_HORIZON
 _Made = TypeVar("_Made", bound=Stock)
 TIME_LIMIT = 60.0
 _SECONDS_BETWEEN_NOTES = 5.0
+_TRIAL_STEPS = 64  # of `check_shortcut`; few, since a policy may be slow
 _NODES_PER_STEP = 64  # a policy's `state` may cost O(nodes), so on a large map it is asked less often
 
 
@@ -75,11 +76,12 @@ class PolicyRunner:
                 )
             self.horizon = stack.observer.horizon
 
-        changes_actions = stack is not None and stack.effect is Effect.ANY
-        if type(policy) is Follow and not changes_actions:
-            policy = policy.plans
         members = members_of(policy, self.problem)
         self.plans = tuple(members) if all(isinstance(member, Route | Walk) for member in members) else ()
+        if stack is not None and not self.plans:
+            probe(stack)
+        if type(policy) is Follow and (stack is None or stack.effect < Effect.ANY):
+            self.plans = policy.plans
         if self.plans:
             check_plans(self.problem, self.plans)
             members = [Follow(self.plans)]
@@ -90,7 +92,7 @@ class PolicyRunner:
         self._driver = self._choice.quickest
         self._borrowed = False
         self._trusts_state = True  # until the policy departs from what its state promised
-        self._stride = 1 + self.problem.graph.size // _NODES_PER_STEP
+        self.stride = 1 + self.problem.graph.size // _NODES_PER_STEP  # about what a step may cost
 
     @property
     def has_environment(self) -> bool:
@@ -115,7 +117,7 @@ class PolicyRunner:
         fixed = self._trusts_state
         with self.playing():
             for _ in _steps(self._driver, trace, seed, budget, "steps"):
-                if fixed and trace.time % self._stride == 0:
+                if fixed and trace.time % self.stride == 0:
                     fixed = self._driver.state() is not None
             return _rollout(self._driver, trace, fixed and self._driver.state() is not None)
 
@@ -127,6 +129,23 @@ class PolicyRunner:
             for _ in _steps(driver, trace, seed, budget, "steps to confirm the route"):
                 pass
             return _rollout(driver, trace, False)
+
+    def check_shortcut(self, budget: Budget) -> None:
+        """Skip no layer unless a few steps go the same way without it. Not while `playing`.
+
+        They do not if the policy reads a layer that is skipped, or has randomness that cannot be seeded.
+        """
+        if not self.has_environment:
+            return
+        self.play(1, 0)  # a function shows by its first answer which observation it takes
+        outside = self.play_from_outside(min(_TRIAL_STEPS, self.horizon or _TRIAL_STEPS), 0, budget)
+        trace = Trace(outside.steps)
+        trace.episode = outside.episode  # so that both meet the same stock
+        with self.playing():
+            for _ in _steps(self._driver, trace, 0, budget, "steps"):
+                pass
+        if trace.time == outside.steps and not all(map(np.array_equal, trace.nodes, outside.walks)):
+            self._driver = self._choice.outermost()
 
     def distrust(self) -> None:
         """From now on play only from outside, and take no `state` as a promise. Not while `playing`."""
@@ -150,7 +169,7 @@ class PolicyRunner:
             for _ in _steps(driver, trace, seed, budget, "steps in search of a cycle"):
                 returned = trace.places == saved_places
                 renew = 2 * trace.time >= 3 * saved_time and not trace.places[0][1]
-                if not (returned or renew or trace.time % self._stride == 0):
+                if not (returned or renew or trace.time % self.stride == 0):
                     continue
                 if (state := driver.state()) is None:
                     return None
@@ -230,7 +249,7 @@ def _note_progress(done: int, count: int, what: str) -> None:
 
 def _stack_of(env: Any, what: str) -> WrapperStack:
     try:
-        stack = probed_stack(env)
+        stack = WrapperStack(env)
     except Unreachable as error:
         raise InputError(
             f"this environment cannot be played: {error}. Pass one that is made in this process, "

@@ -34,6 +34,7 @@ class Sample(NamedTuple):
     length: int  # steps of the longest run
     cut_short: bool = False  # by the time limit
     ended_early: bool = False  # the environment ended every run before it had its length
+    one_walk: bool = False  # every run went the same way, so one long run would tell more than many
 
 
 def sample_long_run(runner: PolicyRunner, effort: Effort, factor: int) -> Sample:
@@ -55,12 +56,22 @@ def sample_long_run(runner: PolicyRunner, effort: Effort, factor: int) -> Sample
             sample = _reacting(runner, runs, length, cut_short, effort)
         else:
             sample = _sample(estimates.per_step(runner.problem, runs), runs, cut_short)
+            sample = sample._replace(one_walk=estimates.count_distinct(runs) == 1)
     return sample._replace(ended_early=sample.length < length and not first.timed_out)
 
 
-def sample_of_one_run(problem: Problem, run: Rollout) -> Sample:
-    """Estimate the reward per step of a policy that always takes the same walk."""
-    return _sample(estimates.per_step(problem, [run]), [run], run.timed_out)
+def sample_one_walk(runner: PolicyRunner, effort: Effort, steps: int) -> Sample:
+    """Estimate the reward per step from one run of `steps`, for a policy whose runs have all been alike."""
+    run = runner.play(steps, episode_seeds(effort.seed, 1)[0], effort.budget)
+    if run.reacted:  # it has begun to look at the stock, so its runs will differ after all
+        return sample_long_run(runner, effort, max(steps * LEAST_RUNS // STEPS, 1))
+    return sample_of_one_run(runner.problem, run, steps)
+
+
+def sample_of_one_run(problem: Problem, run: Rollout, steps: int) -> Sample:
+    """Estimate the reward per step from a run that was to last `steps`, of a policy that never varies."""
+    sample = _sample(estimates.per_step(problem, [run]), [run], run.timed_out)
+    return sample._replace(one_walk=True, ended_early=run.steps < steps and not run.timed_out)
 
 
 def sample_episodes(runner: PolicyRunner, first: Rollout, horizon: int, effort: Effort) -> Sample:

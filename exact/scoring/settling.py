@@ -42,12 +42,16 @@ def is_drifting(batches: Floats, distinct: int) -> bool:
         batches: (runs, batches) The mean reward of consecutive stretches, an even number of them.
         distinct: How many of the runs differ from each other.
     """
-    from scipy.special import stdtrit
+    from scipy.special import chdtri, stdtrit
 
     halves = np.array(np.hsplit(batches, 2))  # (2, runs, batches in a half)
     per_half = halves.shape[2]
-    error = math.sqrt(2 * halves.var(axis=2, ddof=1).mean() / (per_half * distinct))
-    quantile = float(stdtrit(2 * (per_half - 1) * distinct, (1 + _DRIFT_CONFIDENCE) / 2))
+    freedom = 2 * (per_half - 1)  # of one run's variance
+    # The median, or a run that changes its ways would hide that by its own large variance.
+    variance = float(np.median(halves.var(axis=2, ddof=1).mean(axis=0)))
+    variance *= freedom / chdtri(freedom, 0.5)  # a chi-squared law's median lies below its mean
+    error = math.sqrt(2 * variance / (per_half * distinct))
+    quantile = float(stdtrit(freedom * distinct, (1 + _DRIFT_CONFIDENCE) / 2))
     return change_along(batches) > max(quantile * error, _LEAST_DRIFT * abs(float(batches.mean())))
 
 

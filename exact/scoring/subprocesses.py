@@ -1,14 +1,18 @@
 """Local copies of environments that run in worker processes, so that playing them disturbs nothing there."""
 
+import contextlib
 import gc
 import io
 import pickle
+from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
 
 from exact.scoring.effects import Effect, effect_of
+
+_QUESTIONS = ("env_method", "get_attr", "has_attr", "call")  # how a policy can read a vector environment
 
 
 class Unreachable(Exception):
@@ -47,6 +51,18 @@ def local_copy(env: Any) -> Any:
     return DummyVecEnv(list(makers))
 
 
+@contextlib.contextmanager
+def answering_from(local: Any, remote: Any) -> Iterator[None]:
+    """Let a policy that asks the remote environment, as for its masks, hear from the copy that is played."""
+    names = [name for name in _QUESTIONS if hasattr(type(local), name)]
+    try:
+        vars(remote).update({name: getattr(local, name) for name in names})
+        yield
+    finally:
+        for name in names:
+            vars(remote).pop(name, None)
+
+
 def _check_can_be_asked(env: Any) -> None:
     name = type(env).__name__
     if effect_of(env, None) is not Effect.NONE:
@@ -68,6 +84,8 @@ def _pickled_stack(env: gym.Env[Any, Any], descriptions: list[str]) -> bytes | s
         described = [each for each in [env, *around] if str(each) in descriptions]
         if not described:
             return "one of its layers is no Gymnasium wrapper"
+        # Or else loading the copy would overwrite the caller's own classes with the worker's.
+        cloudpickle.cloudpickle._DYNAMIC_CLASS_TRACKER_BY_CLASS.clear()
         buffer = io.BytesIO()
         _PicklerWithoutFiles(buffer).dump(max(described, key=_depth))
     except Exception as error:  # a user's wrapper may hold anything

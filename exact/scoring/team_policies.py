@@ -16,7 +16,7 @@ def members_of(policy: Any, problem: Problem) -> list[Any]:
         problem: Says which robots there are.
 
     Raises:
-        InputError: Unless a list or a dict has one for each robot, and each route or walk suits its robot.
+        InputError: Unless a list or a dict has one for each robot, and each route suits its robot.
     """
     if isinstance(policy, Mapping):
         members = _in_order(policy, problem)
@@ -32,7 +32,9 @@ def members_of(policy: Any, problem: Problem) -> list[Any]:
             f"has {len(problem.robots)} and the list has {len(members)}"
         )
     for number, member in enumerate(members):
-        if isinstance(member, Route | Walk):
+        if isinstance(member, Walk):
+            raise InputError(f"{problem.name}: robot {number} has a walk, so every robot must have one")
+        if isinstance(member, Route):
             member.visits(problem.alone(number))  # raises unless this robot can follow it
     return members
 

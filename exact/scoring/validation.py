@@ -125,6 +125,7 @@ def validate(
     both_totals = (_visible_totals if runner.problem.visible else _blind_totals)(runner.problem)
     budget, totals = play_budget("time_limit", time_limit), list[tuple[float, float, int]]()
     visited = np.zeros(runner.problem.graph.size, np.bool_)
+    runner.check_shortcut(budget)
     with runner.playing():
         walks = _walks(runner, length, episode_seeds(seed, episodes), budget)
         for key, walk in zip(episode_seeds(seed, episodes, purpose=1), walks, strict=False):

@@ -7,11 +7,14 @@ from typing import Any
 
 from exact.scoring.effects import RECORDERS, Effect, effect_of, has_statistics, is_a, known_as
 from exact.scoring.layers import chains_of
+from exact.scoring.subprocesses import answering_from
 from rr_gym.env import RobotRoutingEnv
 from rr_gym.model.graph import FOREVER
 from rr_gym.simulation.env_options import EnvOptions
 from rr_gym.simulation.observation import Observer
 from rr_gym.vector import RobotRoutingVectorEnv
+
+_MOST_COPIES_STEPPED = 16  # only the first is scored, and each further one costs as much time
 
 
 class WrapperStack:
@@ -30,7 +33,7 @@ class WrapperStack:
     """
 
     def __init__(self, env: Any) -> None:
-        self._stand_ins: dict[int, Any] = {}
+        self._stand_ins: list[tuple[Any, Any]] = []
         self._chains = chains_of(env, self._stand_ins)
         self.layers = self._chains[0]
         self.base: RobotRoutingEnv | RobotRoutingVectorEnv = self.layers[-1]
@@ -72,6 +75,15 @@ class WrapperStack:
         )
 
     @property
+    def outermost(self) -> Any:
+        """The layer that the user gave. With very many copies, outer layers of no effect are left out."""
+        copies = len(self._chains) * getattr(self.base, "num_envs", 1)
+        if copies <= _MOST_COPIES_STEPPED:
+            return self.layers[0]
+        shared = [layer for layer in self._chains[-1] if layer is not self.base]
+        return next(layer for layer in self.layers if _is_in(layer, self.active) or not _is_in(layer, shared))
+
+    @property
     def observers(self) -> list[Observer]:
         """The observer of each copy."""
         return [chain[-1].observer for chain in self._chains]
@@ -100,17 +112,22 @@ class WrapperStack:
         Args:
             top: The layer that will be stepped.
         """
-        steps_every_copy = any(top is layer for layer in self._chains[-1])
+        steps_every_copy = _is_in(top, self._chains[-1])
         chains = self._chains if steps_every_copy else self._chains[:1]
         layers = list({id(layer): layer for chain in chains for layer in chain}.values())
         bases = [chain[-1] for chain in chains]
         worlds = [base.world for base in bases if isinstance(base, RobotRoutingEnv)]
         robots = [robot for world in worlds for robot in world.robots]
-        replacements = dict(self._stand_ins)
+        replacements = {id(remote): local for remote, local in self._stand_ins}
         for base in bases:
             replacements[id(base.observer)] = base.observer  # it never changes, and may be large
             replacements[id(base.options)] = self._options_for_scoring(base.options)
-        with restored_afterwards([*layers, *worlds, *robots], replacements):
+        with (
+            restored_afterwards([*layers, *worlds, *robots], replacements),
+            contextlib.ExitStack() as undoing,
+        ):
+            for remote, local in self._stand_ins:
+                undoing.enter_context(answering_from(local, remote))
             for layer in layers:
                 self._set_layer(layer)
             for base in bases:
@@ -123,6 +140,8 @@ class WrapperStack:
         is_lifted_limit = name == "TimeLimit" and self.effect <= Effect.FIXED
         if (name in RECORDERS or is_lifted_limit) and effect_of(layer, self.observer.horizon) is Effect.NONE:
             _bypass(layer)
+        elif name in ("Monitor", "VecMonitor"):  # a subclass, whose step must run
+            layer.results_writer = None
         elif name == "VecNormalize":
             layer.training = False
         elif name == "NormalizeObservation" and has_statistics(layer):
@@ -155,6 +174,10 @@ def restored_afterwards(objects: Iterable[Any], replacements: dict[int, Any]) ->
         for each, fields in originals:
             vars(each).clear()
             vars(each).update(fields)
+
+
+def _is_in(layer: Any, layers: list[Any]) -> bool:
+    return any(layer is each for each in layers)
 
 
 def _active(chain: list[Any]) -> list[Any]:

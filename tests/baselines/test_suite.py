@@ -154,3 +154,8 @@ def test_noise_free_rewards_in_a_suite_must_be_asked_for_and_are_warned_of(tmp_p
     path.write_text("suite: one-robot\nagents: [{agent: ppo, settings: {rewards: expected}}]")
     assert make_plan(StudyConfig(), path, {}).agents[0].settings["rewards"] == "expected"
     assert "ppo trains on noise-free rewards" in caplog.text
+
+
+def test_a_learner_that_has_only_noise_free_rewards_is_warned_of(caplog):
+    make_plan(StudyConfig(suite="one-robot", agents=[{"agent": "graph-ppo", "train": True}]), None, {})
+    assert "graph-ppo trains on noise-free rewards" in caplog.text

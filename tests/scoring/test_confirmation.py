@@ -8,6 +8,8 @@ import pytest
 from episodes import make, make_vec, two_loops
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import agents
 from exact import budget, evaluate
@@ -15,6 +17,7 @@ from exact.scoring import rollouts
 from rr_gym import InputError, Policy, Problem, Route
 from rr_gym.env import RobotRoutingEnv
 from rr_gym.sb3 import make_sb3_env
+from rr_gym.simulation.batch import Batch
 from rr_gym.simulation.world import World
 from rr_gym.team_env import RobotTeamEnv
 
@@ -47,12 +50,12 @@ def flipped_on_the_object():
     return env
 
 
-def flipped_in_the_world(after=0):
+def flipped_in_the_world():
     """No method of the environment is replaced, so only stepping it shows the change."""
 
     class FlippedWorld(World):
         def step(self, actions):
-            return super().step([1 - actions[0]] if self.time >= after else actions)
+            return super().step([1 - actions[0]])
 
     env = make()
     env.unwrapped.world.__class__ = FlippedWorld
@@ -128,7 +131,13 @@ def test_a_route_that_the_environment_leaves_after_the_trial_is_not_computed(cap
         def state(self, robot):
             return min(robot.time, 300)
 
-    result = evaluate(flipped_in_the_world(after=200), Patient())
+    class FlippedLater(Batch):
+        def step(self, moves, waiting):
+            return super().step(moves if self.state.time[0] < 200 else 1 - moves, waiting)
+
+    envs = make_vec(1)
+    envs._batch.__class__ = FlippedLater
+    result = evaluate(envs, Patient(), steps=20_000)
     assert (result.computed, result.value) == (False, pytest.approx(1.9))
     assert "left the route" in caplog.text
 
@@ -173,9 +182,10 @@ def test_a_route_that_there_was_no_time_to_confirm_is_not_computed(monkeypatch, 
 
     for module in (budget, rollouts):
         monkeypatch.setattr(module, "now", lambda: len(calls))
-    assert evaluate(make(horizon=horizon), counted, deterministic=True, time_limit=None).computed
+    env = make(horizon=horizon, age_cap=2000)  # the age of d must reach the cap before a state repeats
+    assert evaluate(env, counted, deterministic=True, time_limit=None).computed
     needed = len(calls)
-    result = evaluate(make(horizon=horizon), counted, deterministic=True, time_limit=needed - 5)
+    result = evaluate(env, counted, deterministic=True, time_limit=needed - 5)
     assert (result.computed, result.cut_short) == (False, True)
 
 
@@ -209,3 +219,68 @@ def test_an_environment_that_changes_its_problem_is_refused():
 
     with pytest.raises(InputError, match="changes the problem"):
         evaluate(Changing(), first)
+
+
+@pytest.mark.parametrize("horizon", [None, 20])
+def test_a_route_must_hold_for_another_seed(horizon):
+    class Random(First):
+        def reset(self, seed):
+            self.rng = np.random.default_rng(seed)
+
+        def act(self, robot):
+            return int(self.rng.random() < 0.3)
+
+    for seed in range(6):
+        assert not evaluate(two_loops(), Random(), horizon=horizon, seed=seed, steps=2000).computed
+
+
+def test_a_model_whose_network_predicts_in_its_own_way_promises_nothing():
+    class Own(ActorCriticPolicy):
+        def _predict(self, observation, deterministic=False):
+            return super()._predict(observation, deterministic)
+
+    assert not evaluate(two_loops(), PPO(Own, make()), steps=1000).computed
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda: make_sb3_env("two-loops", 2),
+        lambda: make_sb3_env("two-loops", 20),
+        lambda: DummyVecEnv([make] * 20),
+        lambda: SubprocVecEnv([make], start_method="fork"),
+    ],
+)
+def test_a_policy_that_reads_the_environment_sees_the_episode_that_is_scored(source, deterministic):
+    def older_loop(observation):
+        idle = envs.get_attr("robot", 0)[0].idle
+        return int(idle[3] > idle[1])
+
+    envs = source()
+    result = evaluate(envs, older_loop, deterministic=deterministic, steps=2000)
+    assert (result.computed, result.value) == (deterministic, pytest.approx(3.37906, rel=0.01))
+    assert envs.get_attr("robot", 0)[0].time == 0
+    envs.close()
+
+
+def test_a_policy_that_reacts_meets_the_same_stock_with_and_without_an_environment():
+    def fuller_loop(observation):
+        return int(observation[-1] > observation[-3])
+
+    problem = two_loops(visible=True)
+    wanted = evaluate(problem, fuller_loop, steps=1000)
+    for env in (make(problem), make_vec(2, problem)):
+        assert evaluate(env, fuller_loop, steps=1000) == wanted
+
+
+def test_a_total_from_other_starting_ages_is_refused():
+    class Neglected(gym.Wrapper):
+        def reset(self, **keys):
+            result = self.env.reset(**keys)
+            self.unwrapped.robot.last_visit[1:] = -50
+            return result
+
+    with pytest.raises(InputError, match="changes the ages"):
+        evaluate(Neglected(make(horizon=10)), first)
+    assert evaluate(Neglected(make()), first, steps=1000).value == pytest.approx(2.71, rel=0.01)

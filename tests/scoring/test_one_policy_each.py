@@ -133,6 +133,8 @@ def test_they_are_played_through_wrappers_round_each_robot():
         (PAIR, {"robot_0": first, 1: second}, "must have the keys"),
         (PAIR, [first, "greedy"], "a policy must be"),
         (PAIR, [first, Route([], "da")], "not at the start"),
+        (PAIR, [first, rr_gym.Walk("ab")], "every robot must have one"),
+        (gym.wrappers.TransformAction(make(PAIR), abs, None), [Always(0), LOOPS[1]], "may change its moves"),
         (gym.wrappers.TimeAwareObservation(make(PAIR)), [first, second], "pass a RobotTeamEnv"),
     ],
 )

@@ -116,3 +116,21 @@ def test_a_score_shows_that_it_has_not_settled():
     score = exact.score(two_loops(), Switching(600), best=best, steps=20_000, play_limit=float("inf"))
     assert "NOT SETTLED" in str(score)
     assert score.as_dict()["settled"] is False
+
+
+def test_a_policy_whose_runs_are_all_alike_is_given_one_long_run():
+    """As it would be if it had a `state`."""
+    result = evaluate(two_loops(), Switching(8000), time_limit=None)
+    assert (result.settled, result.value) == (True, pytest.approx(1.9))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_change_in_a_few_of_the_runs_is_seen(seed):
+    class Leaving(Random):
+        """Passes a one-way door, in the end."""
+
+        def act(self, robot):
+            return int(self.rng.random() < 2e-4)
+
+    problem = Problem([["a", "b"], ["b", "c"], ["c", "a"], ["a", "z"], ["z", "z"]], start="a", survival=0.9)
+    assert not evaluate(problem, Leaving(), seed=seed, steps=100_000).settled

@@ -4,6 +4,7 @@ import copy
 import functools
 import pickle
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
+    VecEnvWrapper,
     VecFrameStack,
     VecMonitor,
     VecNormalize,
@@ -183,8 +185,6 @@ def test_normalised_rewards_alone_need_nothing(tmp_path):
 
 
 def test_a_live_model_brings_its_age_cap_and_can_be_sent_away():
-    import cloudpickle
-
     envs = VecNormalize(make_sb3_env(HUB, 2, seed=0, age_cap=2))
     model = MaskablePPO("MlpPolicy", envs, **SHORT).learn(64)
     sent = pickle.loads(cloudpickle.dumps(portable(model)))
@@ -257,3 +257,64 @@ def test_a_torch_module_takes_its_highest_output():
     ):
         with pytest.raises(InputError, match=message):
             evaluate(HUB, wrong)
+
+
+def test_masks_that_a_vector_wrapper_gives_as_maskable_ppo_asks_are_used():
+    class SecondOnly(VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset()
+
+        def step_wait(self):
+            return self.venv.step_wait()
+
+        def env_method(self, name, *arguments, **keys):
+            return [np.array([False, True])]
+
+    envs = SecondOnly(DummyVecEnv([make]))
+    result = evaluate(envs, lambda _, action_masks: np.flatnonzero(action_masks)[0], steps=1000)
+    assert result.value == pytest.approx(1.9)
+
+
+def test_each_robot_is_given_its_own_row_of_a_vector_wrappers_masks():
+    supersuit = pytest.importorskip("supersuit")
+
+    class OneLoopEach(gym.vector.VectorWrapper):
+        def action_masks(self):
+            return np.eye(2, dtype=bool)
+
+    envs = OneLoopEach(supersuit.pettingzoo_env_to_vec_env_v1(RobotTeamEnv(two_loops(robots=2))))
+    result = evaluate(envs, lambda _, action_masks: np.flatnonzero(action_masks)[0], steps=4000)
+    assert result.value == pytest.approx(3.7233, rel=0.01)
+
+
+def test_a_subclass_of_monitor_is_played_and_writes_nothing(tmp_path):
+    class Swapping(Monitor):
+        def step(self, action):
+            return super().step(1 - action)
+
+    env = Swapping(make(max_episode_steps=40), str(tmp_path / "log"))
+    before = (tmp_path / "log.monitor.csv").read_text()
+    assert evaluate(env, first, steps=1000).value == pytest.approx(1.9)
+    assert (tmp_path / "log.monitor.csv").read_text() == before
+
+
+def test_a_route_takes_no_step_in_the_environment():
+    assert evaluate(wrappers.TransformReward(make(), pytest.fail), Route([], "abc")).computed
+
+
+def test_a_copy_from_a_worker_leaves_the_callers_class_alone():
+    class Leveled(gym.ActionWrapper):
+        level = 0
+
+        def action(self, action):
+            return self.level
+
+    def raised():
+        Leveled.level = 1
+        return Leveled(make())
+
+    cloudpickle.dumps(Leveled)  # as a worker that is not forked receives it
+    envs = SubprocVecEnv([raised], start_method="fork")
+    assert evaluate(envs, first, steps=1000).value == pytest.approx(1.9)
+    envs.close()
+    assert Leveled.level == 0
