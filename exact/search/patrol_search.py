@@ -38,7 +38,7 @@ class PatrolSearch(Method[Patrol]):
     ) -> None:
         super().__init__(best)
         self._problem, self._seed, self._pool, self._phases = problem, seed, pool, phases
-        self._robots = 1 if phases is None else len(phases.residue)
+        self._robots = 1 if phases is None else phases.robot_count
         self._elite: list[tuple[float, Patrol]] = []
         self._rounds, self._last_gain = 0, 0.0
 
@@ -135,9 +135,7 @@ class PatrolSearch(Method[Patrol]):
         if self._phases is None or value < 0.99 * self._elite[0][0]:
             return value, patrol
         share = 2 if value > 0.998 * self._elite[0][0] else 0.3
-        return with_best_phases(
-            self._problem, patrol, self._phases.period, budget.part(share * (now() - began))
-        )
+        return with_best_phases(self._problem, patrol, self._phases, budget.part(share * (now() - began)))
 
     def _by_nearness(self, patrol: Patrol, annealer: Annealer) -> list[Group]:
         """A random group, and then the others, roughly the nearest first."""
@@ -230,8 +228,7 @@ class PatrolSearch(Method[Patrol]):
     ) -> Group:
         objective = beside(self._problem, self._objective, others)
         if self._phases is not None and len(robots) > 1:
-            in_step = len(set(self._phases.residue[list(robots)].tolist())) == 1
-            objective = objective._replace(robots=len(robots), grain=self._phases.period if in_step else 1)
+            objective = objective._replace(robots=len(robots), grain=self._phases.spacing_unit(robots))
         return self._spaced(annealer.cool(cycle, objective, cooling, budget), robots)
 
 

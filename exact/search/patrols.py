@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.budget import Budget
+from exact.search.phases import Phases
 from exact.search.walk_values import Objective
 from rr_gym import Problem
 from rr_gym.routes import PeriodTooLong, cycle_value, cycle_visits, periodic_visits
@@ -38,8 +39,11 @@ def patrol_value(problem: Problem, patrol: Patrol, most: int = _MOST_VISITS) -> 
         return -math.inf
 
 
-def with_best_phases(problem: Problem, patrol: Patrol, step: int, budget: Budget) -> tuple[float, Patrol]:
+def with_best_phases(
+    problem: Problem, patrol: Patrol, reachable: Phases, budget: Budget
+) -> tuple[float, Patrol]:
     """Coordinate ascent on the true value: shift whole groups against each other, and then single robots."""
+    step = reachable.period
     value, durations = (
         patrol_value(problem, patrol),
         [cycle_visits(problem, group.cycle)[1] for group in patrol],
@@ -53,6 +57,13 @@ def with_best_phases(problem: Problem, patrol: Patrol, step: int, budget: Budget
             value, patrol = new, trial
         return better
 
+    def shift_robot(place: int, member: int) -> bool:
+        group = patrol[place]
+        amounts = [step, -step] if len(group.robots) > 1 else []
+        amounts += reachable.other_entries(group.robots[member], group.cycle, group.phases[member])
+        chosen = np.arange(len(group.robots)) == member
+        return any(shift(place, amount * chosen) for amount in amounts)
+
     for place, group in enumerate(patrol if value > -math.inf else ()):
         met = [other for other in range(place) if np.isin(patrol[other].cycle, group.cycle).any()]
         # Shifts differ only modulo what the durations have in common.
@@ -60,8 +71,8 @@ def with_best_phases(problem: Problem, patrol: Patrol, step: int, budget: Budget
         for amount in np.unique(np.linspace(0, distinct, 25, endpoint=False).astype(int))[1:].tolist():
             done = amount if shift(place, np.full(len(group.robots), (amount - done) * step)) else done
     for place, group in enumerate(patrol if value > -math.inf else ()):
-        for one in step * np.eye(len(group.robots), dtype=np.int64) if len(group.robots) > 1 else ():
-            while shift(place, one) or shift(place, -one):
+        for member in range(len(group.robots)):
+            while shift_robot(place, member):
                 pass
     return value, patrol
 

@@ -1,8 +1,8 @@
 """When a robot can be where on a cycle, though it cannot wait.
 
 A robot's phase is the time, modulo the cycle's duration, at which it is on the cycle's first node. It can
-change that only by the way that it takes there. If all cycles of a map last a multiple of a period, so do
-the changes.
+change that only by the way that it takes there. If all cycles of a component last a multiple of a period,
+so do the changes inside it. Only the way into the component can make any other change.
 """
 
 import math
@@ -10,12 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from exact.search.entries import Entries
+from exact.search.spacing import even_times
 from rr_gym import Problem, Route
 from rr_gym.model.graph import FOREVER, Graph
 from rr_gym.routes import cycle_visits, names
 from rr_gym.support.arrays import Ints
 
 _LOOPS = 8  # the shortest, beside those that it takes to reach every phase
+_MAX_SHIFTS = 12  # other residues to offer a robot at once; each costs two valuations of the patrol
 
 
 class Phases:
@@ -25,37 +28,51 @@ class Phases:
     """
 
     def __init__(self, whole: Problem, nodes: Ints, robots: Sequence[int]) -> None:
-        self._whole, self._nodes, self._starts = whole, nodes, whole.starts[list(robots)]
+        self._whole = whole
+        self._nodes = nodes
         self._part = whole.part(nodes, whole.rates[nodes])
-        self._graph = graph = self._part.graph
-        self.period, self._depth = graph.period, graph.distances(0)
-        ways = whole.graph.distances(self._starts)[:, nodes]
-        self._entry, self._arrival = ways.argmin(axis=1), ways.min(axis=1)
-        self.residue = (self._arrival - self._depth[self._entry]) % self.period  # of the times on node 0
+        self._graph = self._part.graph
+        self._depth = self._graph.distances(0)
+        self.period = self._graph.period
+        self.robot_count = len(robots)
+        starts = whole.starts[list(robots)].tolist()
+        distinct = set(starts)
+        by_start = {
+            start: Entries(whole.graph, nodes, start, self._depth, self.period, len(distinct))
+            for start in distinct
+        }
+        self._entries = [by_start[start] for start in starts]
+        self._residues = [entries.residues for entries in self._entries]  # of the times on node 0
 
     def evenly_spaced(self, cycle: Ints, robots: Sequence[int]) -> Ints:
         """Phases for these robots, as near to even as they can reach."""
-        duration, count = cycle_visits(self._part, cycle)[1], len(robots)
-        own = (self.residue[list(robots)] + self._depth[cycle[0]]) % self.period
-        # The small offset rounds every tie the same way, so that two phases do not fall together.
-        ideal = own[0] + np.arange(count) * duration / count + 1e-3
-        nearest = own[:, None] + self.period * np.round((ideal - own[:, None]) / self.period).astype(np.int64)
-        if len(set(own.tolist())) == 1:
-            return nearest[0] % duration
-        from scipy.optimize import linear_sum_assignment
+        duration = cycle_visits(self._part, cycle)[1]
+        times = even_times([self._residues[robot] for robot in robots], self.period, duration)
+        return (times + self._depth[cycle[0]]) % duration
 
-        return nearest[linear_sum_assignment((nearest - ideal) ** 2)] % duration
+    def spacing_unit(self, robots: Sequence[int]) -> int:
+        """On one cycle, the phases of these robots differ by multiples of this."""
+        residues = np.concatenate([self._residues[robot] for robot in robots])
+        return math.gcd(self.period, int(np.gcd.reduce(residues - residues[0])))
+
+    def other_entries(self, robot: int, cycle: Ints, phase: int) -> list[int]:
+        """Changes of phase, shorter than the period, that the robot can make by another way in."""
+        later = np.sort((self._depth[cycle[0]] + self._residues[robot] - phase) % self.period)[1:]
+        if len(later) > _MAX_SHIFTS:
+            later = later[np.linspace(0, len(later) - 1, _MAX_SHIFTS).astype(np.int64)]
+        return [*later.tolist(), *(later - self.period).tolist()]
 
     def route(self, robot: int, cycle: Ints, phase: int) -> Route:
         """A short way from the robot's start into this phase of the cycle, and the cycle."""
-        graph, entry = self._graph, int(self._entry[robot])
+        graph = self._graph
+        residue = int(phase - self._depth[cycle[0]]) % self.period
+        prefix, entry, arrival = self._entries[robot].way_in(residue)
         visits, duration = cycle_visits(self._part, cycle)
         onward = graph.distances(entry)[cycle]
-        delays = (phase + visits.times - self._arrival[robot] - onward) % duration
+        delays = (phase + visits.times - arrival - onward) % duration
         loops = _Loops(graph, entry, duration)
         place = int(np.argmin(loops.time[delays // self.period] + onward))
         inside = loops.walk(int(delays[place])) + graph.path(entry, int(cycle[place]))[:-1]
-        prefix = self._whole.graph.path(int(self._starts[robot]), int(self._nodes[entry]))[:-1]
         prefix += self._nodes[np.array(inside, np.int64)].tolist()
         return Route(names(self._whole, prefix), names(self._whole, self._nodes[np.roll(cycle, -place)]))
 

@@ -7,7 +7,7 @@ import random
 import brute
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import agents
@@ -200,6 +200,7 @@ def test_the_tour_spaces_robots_as_evenly_as_the_map_allows(size, directed, robo
 
 @settings(max_examples=30)
 @given(seeds)
+@example(131)  # only a slower way into the component parts the robots
 def test_two_robots_on_a_tour_are_as_far_apart_as_any_way_there_allows(seed):
     spec = brute.random_spec(seed)
     problem = Problem(**spec, robots=2)
