@@ -53,7 +53,7 @@ class OccupancyGrid:
 
 
 def read_occupancy_grid(document: Document) -> OccupancyGrid:
-    """The grid as ROS's map server reads it."""
+    """The grid as Nav2's map server reads it."""
     try:
         keys = _checked_keys(document.content)
     except InputError as error:
@@ -63,16 +63,15 @@ def read_occupancy_grid(document: Document) -> OccupancyGrid:
         grey, opaque = _read_grey(str(path), read_bytes(path))
     except InputError as error:
         raise InputError(f"{document.place(['image'])}: {error}") from None
-    values = np.arange(256) if keys["negate"] else 255 - np.arange(256)
-    occupancy = np.arange(256) / 100 if keys["mode"] == "raw" else values / 255
-    meaning = np.where(occupancy < keys["free_thresh"], FREE, UNKNOWN).astype(np.uint8)
-    meaning[(occupancy > keys["occupied_thresh"]) & (occupancy <= 1)] = OCCUPIED
+    meaning = _meaning_of_greys(keys)
     pixels = np.where(opaque, meaning[grey], np.uint8(UNKNOWN))
     if not keys["negate"] and meaning[UNKNOWN] == FREE and (count := int((opaque & (grey == UNKNOWN)).sum())):
         cause = f"free_thresh {keys['free_thresh']:g} makes the grey of unknown space free"
         warn(
             document.path, f"{cause}, {count / grey.size:.0%} of the image; set it to 0.196 to keep out of it"
         )
+    if keys["free_thresh"] >= keys["occupied_thresh"]:
+        warn(document.path, "free_thresh is not below occupied_thresh; a pixel that meets both is free")
     if keys["origin"][2]:
         note(
             document.path,
@@ -101,6 +100,21 @@ def saved_copy(plan: FloorPlan) -> dict[str, Any]:
     file = io.BytesIO()
     Image.fromarray(plan.image).save(file, "PNG")
     return {"extent": list(plan.extent), "png": base64.b64encode(file.getvalue()).decode()}
+
+
+def _meaning_of_greys(keys: dict[str, Any]) -> NDArray[np.uint8]:
+    """(256,) FREE, OCCUPIED or UNKNOWN. Nav2 compares in single precision, which decides the ties."""
+    greys = np.arange(256, dtype=np.float32)
+    if keys["mode"] == "raw":
+        occupancy = greys / 100
+    elif keys["negate"]:
+        occupancy = greys / 255
+    else:
+        occupancy = 1 - greys / 255
+    meaning = np.full(256, UNKNOWN, np.uint8)
+    meaning[(occupancy >= np.float32(keys["occupied_thresh"])) & (occupancy <= 1)] = OCCUPIED
+    meaning[occupancy <= np.float32(keys["free_thresh"])] = FREE
+    return meaning
 
 
 def _checked_keys(content: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from rr_gym.files.maps.graphml import read_graphml
 from rr_gym.files.maps.lattice import lay_cells
 from rr_gym.files.maps.moving_ai import read_moving_ai
 from rr_gym.files.maps.networkx_formats import GML_OPENING, read_gexf, read_gml, read_node_link
+from rr_gym.files.maps.other_formats import other_format, refuse_other_document, xml_root
 from rr_gym.files.maps.patrolling_sim import read_patrol
 from rr_gym.files.maps.raw_map import RawMap
 from rr_gym.files.maps.route_graph import read_route_graph
@@ -30,33 +31,7 @@ READERS: dict[str, Callable[[Path], RawMap]] = {
 }
 SUFFIXES = (*DOCUMENT_SUFFIXES, *READERS)
 NO_CELLS = "clearance is for an occupancy grid, whose cells are laid as it is read"
-
-_XML_ROOT = re.compile(r"\s*(?:<\?[^>]*>\s*|<!--.*?-->\s*)*+<(?:[\w.-]+:)?([\w.-]+)[\s>/]", re.DOTALL)
-# Formats that are not read, by their XML root, by how their text begins, or by their top-level keys.
-_OTHER_ROOTS = {
-    "osm": "OpenStreetMap XML, which OSMnx can save as GraphML",
-    "net": "a SUMO network",
-    "network": "a MATSim or SNDlib network",
-    "kml": "KML",
-    "gpx": "a GPX track",
-    "FeatureCollection": "Geography Markup Language",
-}
-_OTHER_OPENINGS = {
-    r"%%MatrixMarket": "a Matrix Market file",
-    r"(?i)\*(vertices|network)\s": "a Pajek network",
-    r"(c( .*)?\n)*p (sp|edge|col|max|min) +\d+ +\d+": "a DIMACS graph",
-    r"NAME\s*:[\s\S]*?\nDIMENSION\s*:": "a TSPLIB instance",
-    r"(strict )?(di)?graph\b[^\n,;]*\{\s*\n": "a Graphviz file",
-}
-_OTHER_KEYS = {
-    "an Open-RMF building map or navigation graph": {"levels"},
-    "a VDA 5050 layout (LIF)": {"layouts"},
-    "a topological map of ROS's topological_navigation": {"pointset", "nodes"},
-    "an Overpass result, which OSMnx can save as GraphML": {"elements", "osm3s"},
-    "Cytoscape's JSON": {"elements"},
-    "networkx's adjacency JSON": {"adjacency", "nodes"},
-    "a study's config, for `rr-gym compare --config`": {"problems"},
-}
+_HEAD_BYTES = 8192  # enough to get past the comments that a file may begin with
 
 
 def is_map(document: Document) -> bool:
@@ -67,11 +42,7 @@ def is_map(document: Document) -> bool:
         return all(isinstance(link, dict) for link in links) and format_suffix(document.path).endswith("json")
     if "edges" in content or isinstance(content.get("graph"), str):
         return False
-    for kind, keys in _OTHER_KEYS.items():
-        if keys <= content.keys():
-            raise _not_read(document.path, kind)
-    if any(isinstance(value, dict) and "ros__parameters" in value for value in content.values()):
-        raise _not_read(document.path, "a ROS parameter file")
+    refuse_other_document(document)
     return "image" in content or "type" in content or "features" in content
 
 
@@ -97,7 +68,11 @@ def wrong_suffix(path: Path) -> InputError:
         return InputError(
             f"{path}: an image has no scale; give the occupancy grid's .yaml file, which names it"
         )
-    return InputError(
+    try:
+        head = _head(path)
+    except InputError:  # a folder, say, whose suffix is still the first thing to put right
+        head = ""
+    return other_format(path, head) or InputError(
         f"{path}: expected a file whose name ends in one of {', '.join(SUFFIXES)}, or that and .gz"
     )
 
@@ -105,22 +80,17 @@ def wrong_suffix(path: Path) -> InputError:
 def _reader(path: Path) -> Callable[[Path], RawMap]:
     if (by_suffix := READERS.get(format_suffix(path))) is None:
         raise wrong_suffix(path)
-    with opened(path, MAX_XML_BYTES) as file:
-        data = file.read(8192)
-    head = data.decode(marked_encoding(data) or "utf-8", "replace").lstrip().replace("\r\n", "\n")
-    if root := _XML_ROOT.match(head):
-        if root[1] in _OTHER_ROOTS:
-            raise _not_read(path, _OTHER_ROOTS[root[1]])
-        return {"graphml": read_graphml, "gexf": read_gexf}.get(root[1], by_suffix)
-    for opening, kind in _OTHER_OPENINGS.items():
-        if re.match(opening, head):
-            raise _not_read(path, kind)
+    head = _head(path)
+    if refusal := other_format(path, head):
+        raise refusal
+    if root := xml_root(head):
+        return {"graphml": read_graphml, "gexf": read_gexf}.get(root, by_suffix)
     if GML_OPENING.search(head):
         return read_gml
     return read_moving_ai if re.match(r"type octile\s+(height|width) ", head) else by_suffix
 
 
-def _not_read(path: Path, kind: str) -> InputError:
-    return InputError(
-        f"{path}: this is {kind}; it is not read as a map or a problem, as GraphML and edge lists are"
-    )
+def _head(path: Path) -> str:
+    with opened(path, MAX_XML_BYTES) as file:
+        data = file.read(_HEAD_BYTES)
+    return data.decode(marked_encoding(data) or "utf-8", "replace").lstrip().replace("\r\n", "\n")

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from rr_gym.errors import InputError, brief, unknown, within
 from rr_gym.files.document import Document
@@ -15,25 +16,58 @@ from rr_gym.files.maps.raw_map import RawMap
 from rr_gym.files.maps.xml_stream import Element, stream_xml, xml_text
 from rr_gym.files.numbers import as_number, as_truth
 from rr_gym.files.text import at_line, note, read_text
+from rr_gym.files.units import split_unit
 from rr_gym.model.edges import check_size
 from rr_gym.support.checks import true_or_false
 
 GML_OPENING = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+# Strings and comments match too, so that nothing inside them is taken for a number.
+_GML_ODD_NUMBER = re.compile(
+    r'"[^"]*"|#.*|(?<![\w.])(?P<digits>\d+\.?\d*|\.\d+)(?P<rest>[A-Za-z][\w+-]*)|\b(?P<word>NaN|Inf)\b'
+)
+_GEXF = "{http://www.gexf.net/1.2draft}"  # a namespace that every networkx knows
+_GEXF_VIZ = "{http://www.gexf.net/1.2draft/viz}"
+_GEXF_TYPES = ("integer", "long", "float", "double", "boolean")  # values of other types are read as text
+_GEXF_WEIGHT = 1.0  # the format's default, which Gephi therefore leaves out
 
 
 def read_gml(path: Path) -> RawMap:
     import networkx as nx
 
-    text = read_text(path)
+    text = _with_plain_numbers(path, read_text(path))
     with _parsing(path, "GML"):
         check_size(*(len(re.findall(rf"\b{kind}\s*\[", text)) for kind in ("node", "edge")))
         # Most writers do not declare parallel edges, and networkx then refuses them.
         graph = nx.parse_gml(GML_OPENING.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
+        for source, target, own in graph.edges(data=True):
+            if as_truth(own.get("directed", graph.is_directed())) != graph.is_directed():
+                raise InputError(
+                    f"the edge between the ids {brief(source)} and {brief(target)} has a `directed` that "
+                    "is not the graph's; save a mixed graph as GraphML"
+                )
         from_yed = re.search(r'Creator\s+"yFiles', text[:1000]) is not None
         for _, own in graph.nodes(data=True):
             if isinstance(drawn := own.get("graphics"), dict) and drawn.keys() >= {"x", "y"}:
                 own.setdefault("pos", (drawn["x"], -drawn["y"] if from_yed else drawn["y"]))
         return read_networkx(_as_drawn(path, graph) if from_yed else graph, str(path), ["label", "name"])
+
+
+def _with_plain_numbers(path: Path, text: str) -> str:
+    """GML with its numbers spelled as networkx needs. It would read `5e-05` as 5, and a key `e` of -5."""
+
+    def respelled(token: re.Match[str]) -> str:
+        if token[0].startswith("#"):
+            return ""  # networkx would take a lone quote in a comment for the start of a string
+        if token["word"]:
+            return token["word"].upper()
+        if not token["digits"]:
+            return token[0]
+        if not re.fullmatch(r"[eE][+-]?\d+", token["rest"]):
+            line = text.count("\n", 0, token.start()) + 1
+            raise at_line(path, line, f"not valid GML: {brief(token[0])} is neither a number nor in quotes")
+        return token[0] if "." in token["digits"] else f"{token['digits']}.0{token['rest']}"
+
+    return _GML_ODD_NUMBER.sub(respelled, text)
 
 
 def _as_drawn(path: Path, graph: Any) -> Any:
@@ -80,11 +114,28 @@ def read_gexf(path: Path) -> RawMap:
     for name in sorted(mentions.keys() - ids, key=mentions.__getitem__):
         raise at_line(path, mentions[name], unknown("node", name, ids))
     with _parsing(path, "GEXF"):
-        graph = nx.read_gexf(io.StringIO(text))
+        graph = nx.read_gexf(io.BytesIO(_as_gexf_1_2(text)))
         for _, own in graph.nodes(data=True):
             if position := own.get("viz", {}).get("position"):
                 own.setdefault("pos", (position["x"], position["y"]))
-        return read_networkx(graph, str(path), ["label"] if _are_numbers(graph) else [])
+        result = read_networkx(graph, str(path), ["label"] if _are_numbers(graph) else [])
+    if (lengths := result.lengths) and split_unit(lengths.heading) == ("weight", ""):
+        lengths.values[:] = [_GEXF_WEIGHT if value is None else value for value in lengths.values]
+    return result
+
+
+def _as_gexf_1_2(text: str) -> bytes:
+    """GEXF of any version, in the version that networkx reads. What a map needs is the same in all.
+
+    Writers spell the namespaces in many ways. With an unknown one networkx finds no graph, or no positions.
+    """
+    root = ElementTree.fromstring(text)
+    for element in root.iter():
+        name = element.tag.rpartition("}")[2]
+        element.tag = (_GEXF_VIZ if name == "position" else _GEXF) + name
+        if name == "attribute" and element.get("type") not in _GEXF_TYPES:
+            element.set("type", "string")
+    return ElementTree.tostring(root)
 
 
 def read_node_link(document: Document) -> RawMap:

@@ -11,19 +11,27 @@ from rr_gym.files.document import Document
 from rr_gym.files.maps.attributes import take_nodes
 from rr_gym.files.maps.raw_map import Measure, RawMap
 from rr_gym.files.numbers import as_number
+from rr_gym.files.text import note
 from rr_gym.model.edges import check_size
 from rr_gym.support.checks import finite_number
+
+_DEFAULT_FRAME = "map"  # Nav2's, for a node that names none
+_LINES = ("LineString", "MultiLineString")
+_OTHER_GEOMETRIES = ("Polygon", "MultiPolygon", "MultiPoint", "GeometryCollection")  # which Nav2 skips
 
 
 def read_route_graph(document: Document) -> RawMap:
     features = document.content.get("features")
-    parts = [(_mapping(f, "properties"), _mapping(f, "geometry")) for f in features or () if type(f) is dict]
-    if not isinstance(features, list) or not any("startid" in properties for properties, _ in parts):
+    listed = features if isinstance(features, list) else []
+    parts = [(_mapping(feature, "properties"), _mapping(feature, "geometry")) for feature in listed]
+    if not any("startid" in properties for properties, _ in parts):
         raise InputError(
             f"{document.path}: GeoJSON is read only as a Nav2 route graph, whose edges have `startid` and "
             "`endid`; save streets as GraphML or as an edge list"
         )
     result, nodes = RawMap(str(document.path)), dict[str, dict[str, Any]]()
+    first_in_frame: dict[str, str] = {}
+    skipped = 0
     # Points first, since an edge may come before its ends.
     for place in sorted(range(len(parts)), key=lambda place: parts[place][1].get("type") != "Point"):
         properties, geometry = parts[place]
@@ -32,6 +40,10 @@ def read_route_graph(document: Document) -> RawMap:
                 name, own = _id(properties, "id"), _node(properties, geometry.get("coordinates"))
                 if nodes.setdefault(name, own) != own:
                     raise InputError(f"node {brief(name)} is declared twice, with different values")
+                first_in_frame.setdefault(_frame(properties), name)
+                _refuse_two_frames(first_in_frame)
+            elif not _is_edge(properties, geometry.get("type")):
+                skipped += 1
             else:
                 result.ends.append((_id(properties, "startid"), _id(properties, "endid")))
                 for name in (name for name in result.ends[-1] if name not in nodes):
@@ -39,6 +51,8 @@ def read_route_graph(document: Document) -> RawMap:
             check_size(len(nodes), len(result.ends))
         except InputError as error:
             raise InputError(f"{document.place(['features', place])}: {error}") from None
+    if skipped:
+        note(document.path, f"features that are neither points nor lines were skipped, as in Nav2: {skipped}")
     points = {name: (own["x"], own["y"]) for name, own in nodes.items()}
     result.lengths = Measure("length", [math.dist(points[start], points[end]) for start, end in result.ends])
     take_nodes(result, nodes)
@@ -46,8 +60,29 @@ def read_route_graph(document: Document) -> RawMap:
     return result
 
 
-def _mapping(owner: dict[str, Any], key: str) -> dict[str, Any]:
-    return owner[key] if isinstance(owner.get(key), dict) else {}
+def _is_edge(properties: dict[str, Any], geometry_type: Any) -> bool:
+    """Every line is an edge. So is a feature that names its ends, unless it is drawn as something else."""
+    if geometry_type in _OTHER_GEOMETRIES:
+        return False
+    return geometry_type in _LINES or any(properties.get(end) for end in ("startid", "endid"))
+
+
+def _frame(properties: dict[str, Any]) -> str:
+    return str(properties.get("frame") or _DEFAULT_FRAME).removeprefix("/")  # ROS 1 wrote "/map"
+
+
+def _refuse_two_frames(first_in_frame: dict[str, str]) -> None:
+    """Nav2 asks the running robot for the transform between two frames, and the file does not hold it."""
+    if len(first_in_frame) > 1:
+        (frame, node), (other_frame, other_node) = first_in_frame.items()
+        raise InputError(
+            f"node {brief(other_node)} is in the frame {brief(other_frame)} and node {brief(node)} in "
+            f"{brief(frame)}, so their distance is unknown; transform all nodes into one frame"
+        )
+
+
+def _mapping(owner: Any, key: str) -> dict[str, Any]:
+    return owner[key] if isinstance(owner, dict) and isinstance(owner.get(key), dict) else {}
 
 
 def _id(properties: dict[str, Any], key: str) -> str:
