@@ -1,35 +1,69 @@
 """The decorator for compiled kernels. Importing this loads numba, so `rr_gym` itself does not."""
 
+import functools
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from rr_gym.support.kernel_sources import source_digests
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# Taken once, so that kernels which were loaded before an update are not filed under the new sources.
+_DIGESTS = source_digests(Path(__file__).parents[2])
 
 
 def kernel(**options: Any) -> Callable[[_Function], _Function]:
-    """`numba.njit` that releases the GIL and caches on disk wherever a folder is writable."""
+    """`numba.njit` that releases the GIL and caches on disk wherever a folder is writable.
+
+    An edit to any kernel of the same package, or to anything that one imports, compiles it again.
+
+    Args:
+        options: Further keywords for `numba.njit`.
+    """
 
     def compile_lazily(function: _Function) -> _Function:
         try:
             compiled = numba.njit(cache=True, nogil=True, **options)(function)
-            _forgive_stale_index(compiled)
-        except RuntimeError:  # no writable cache folder
+            if digest := _DIGESTS.get(function.__module__.partition(".")[0]):
+                _file_under(compiled._cache, digest)
+            _forgive_stale_index(compiled._cache._cache_file)
+        except (RuntimeError, AttributeError):  # no writable folder, or no cache that we know how to key
             compiled = numba.njit(nogil=True, **options)(function)
         return cast(_Function, compiled)
 
     return compile_lazily
 
 
-def _forgive_stale_index(compiled: Any) -> None:
+def _file_under(cache: Any, digest: str) -> None:
+    """Put the digest into the names of the cache's files.
+
+    As a stamp inside the index it would not be safe: numba writes the index before the code, and another
+    process could load the old code in between.
+    """
+    name = f"{cache._impl.filename_base}.{digest}"
+    stamp = cache._impl.locator.get_source_stamp()
+    cache._cache_file = type(cache._cache_file)(cache.cache_path, name, stamp)
+    _remove_other_versions(Path(cache.cache_path), digest)
+
+
+@functools.cache
+def _remove_other_versions(folder: Path, digest: str) -> None:
+    """numba keeps a cache folder for each folder of sources, so all the compiled code in it is ours."""
+    for path in folder.glob("*.nb[ic]"):
+        if digest not in path.name:
+            with suppress(OSError):  # another process was quicker, or the file is another user's
+                path.unlink()
+
+
+def _forgive_stale_index(index: Any) -> None:
     """After an upgrade in place, a cache's index may name a class that is gone, and numba would raise."""
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if (load := getattr(index, "_load_index", None)) is None:
-        return
+    load = index._load_index
 
     def load_or_forget() -> Any:
         try:
