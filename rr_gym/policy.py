@@ -55,6 +55,11 @@ class Follow(Policy):
         ]
         self.reset(0)
 
+    @property
+    def plan(self) -> Route | Walk | tuple[Route | Walk, ...]:
+        """The route or the walk; for a team, one for each robot."""
+        return self.plans[0] if len(self.plans) == 1 else self.plans
+
     def reset(self, seed: int) -> None:
         self._places = [0] * len(self.plans)
 

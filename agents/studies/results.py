@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import exact
 import rr_gym
@@ -27,6 +27,13 @@ COLUMNS = (
 )
 
 
+class Entry(NamedTuple):
+    """A run's result, and its folder within the study's if it was trained."""
+
+    result: ResultRecord
+    folder: str | None
+
+
 @dataclass(frozen=True)
 class InstanceResults:
     """How all the agents did on one problem. Without a `bound`, `error` says why."""
@@ -44,6 +51,16 @@ class InstanceResults:
                     f"{self.instance.name}: {result.agent} earns {earned.value!r}, above the proven bound "
                     f"{self.bound.upper!r}. Unless the study's files were edited, this is a bug in rr-gym"
                 )
+
+    @property
+    def task(self) -> Instance:
+        """Another name for `instance`."""
+        return self.instance
+
+    @property
+    def entries(self) -> list[Entry]:
+        """Each of `runs`, with its folder."""
+        return [Entry(result, result.folder) for result in self.runs]
 
     @cached_property
     def optimum(self) -> tuple[float, float] | None:
@@ -86,6 +103,11 @@ class Study:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         return [_row(results, run) for results in self.instances for run in results.runs]
+
+    @property
+    def standings(self) -> list[InstanceResults]:
+        """Another name for `instances`: how all the agents did on each problem."""
+        return self.instances
 
     @property
     def agents(self) -> list[str]:

@@ -75,6 +75,7 @@ class Observer:
         stock = ages + nodes + (horizon is not None)
         offsets = remaining, ages, ages + nodes, stock, stock + nodes * problem.visible
         self.layout = Layout(*offsets, longest_edge, self.age_cap, self.horizon or 0)
+        self.longest_edge = longest_edge
         self._ages = slice(ages, ages + nodes)
         if problem.visible:
             rates, held = problem.rates, problem.gain_limits

@@ -173,6 +173,21 @@ class Robot:
         endurance, time_left = self.problem.graph.edge_endurance, self.time_left
         return [edge for edge in edges if is_legal(endurance.item(edge), time_left)]
 
+    def choice_count(self) -> int:
+        """The number of legal edges."""
+        return len(self.choices())
+
+    def restart(self, node: int, last_visit: Ints) -> None:
+        """Go back to time 0. A team restarts together, with `world.restart`.
+
+        Args:
+            node: The index of the node to stand on.
+            last_visit: (nodes,) When each node was last collected. The world takes over this array.
+        """
+        if len(self.world.robots) > 1:
+            raise InputError("a team restarts together: give world.restart a node for each robot")
+        self.world.restart([node], last_visit)
+
     def step(self, action: int) -> int:
         """Spend one step on the legal edge `action`, modulo their number.
 
