@@ -52,6 +52,8 @@ class RobotRoutingEnv(gym.Env[Observation, Any]):
             and a seed's arrivals are then the same whatever the robot does. Visible stock has one
             simulator, which serves for both.
         max_episode_steps: The long run is truncated after this many steps: 1,000 by default, never if -1.
+        numeric_info: `info["node"]` is the node's index in `problem.nodes`, and every value is a numpy
+            number or array, for libraries that turn all of `info` into tensors.
         render_mode: "rgb_array", "ansi" or "human".
     """
 
@@ -202,10 +204,19 @@ class RobotRoutingEnv(gym.Env[Observation, Any]):
             self.render()
 
     def _report(self, expected: float) -> dict[str, Any]:
-        robot, names, observer = self.robot, self.problem.nodes, self.observer
-        if not self._team:
-            mask = observer.mask_bits(robot)
-            return {"node": names[robot.node], "expected_reward": expected, "action_mask": mask}
-        nodes = tuple([names[each.node] for each in robot.world.robots])
-        masks = tuple(map(observer.mask_bits, robot.world.robots))
-        return {"node": nodes, "expected_reward": expected, "action_mask": masks}
+        labels = self.options.node_labels
+        node: Any
+        mask: Any
+        if self._team:
+            node = tuple([labels[each.node] for each in self.world.robots])
+            mask = tuple(map(self.observer.mask_bits, self.world.robots))
+        else:
+            node = labels[self.robot.node]
+            mask = self.observer.mask_bits(self.robot)
+        if self.options.numeric_info:  # TorchRL asks each value for its dtype
+            return {
+                "node": np.int64(node),
+                "expected_reward": np.float64(expected),
+                "action_mask": np.int8(mask),
+            }
+        return {"node": node, "expected_reward": expected, "action_mask": mask}

@@ -117,8 +117,12 @@ class Sb3Env(VecEnv):
 
 def _unbatched(info: dict[str, Any]) -> list[dict[str, Any]]:
     nodes, masks = info["node"].tolist(), info["action_mask"]
-    if info["node"].ndim > 1:  # a team
-        nodes, masks = map(tuple, nodes), map(tuple, masks)
+    if info["node"].ndim > 1:  # a team, whose entries are tuples beside names, and arrays beside indices
+        if info["node"].dtype == object:
+            nodes = map(tuple, nodes)
+            masks = map(tuple, masks)
+        else:
+            nodes = info["node"]
     columns = zip(nodes, info["expected_reward"].tolist(), masks, strict=True)
     return [
         {"node": node, "expected_reward": expected, "action_mask": mask, "TimeLimit.truncated": False}

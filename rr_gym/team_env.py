@@ -75,11 +75,9 @@ class RobotTeamEnv(ParallelEnv):
         own = [[0.0] * len(agents), [0.0] * len(agents)] if self._own_rewards else None
         reward, expected, terminated, truncated = self._env.advance(self._checked(actions), own)
         rewards, means = own or ([reward] * len(agents), [expected] * len(agents))
-        infos = self._infos(means)
+        infos = self._infos(means, terminated, truncated)
         if terminated or truncated:
             self.agents = []
-            for info in infos.values():  # SuperSuit leaves this out, and stable-baselines3 bootstraps on it
-                info["TimeLimit.truncated"] = truncated
         observations = self._by_agent(self._observer.observe(self.world))
         ends = dict.fromkeys(agents, terminated), dict.fromkeys(agents, truncated)
         return observations, self._by_agent(rewards), *ends, infos
@@ -113,11 +111,15 @@ class RobotTeamEnv(ParallelEnv):
     def _by_agent(self, values: list[Any]) -> _ByAgent:
         return dict(zip(self.possible_agents, values, strict=True))
 
-    def _infos(self, means: list[float]) -> _ByAgent:
-        names = self.problem.nodes
-        return self._by_agent(
-            [
-                {"node": names[robot.node], "expected_reward": means[robot.number]}
-                for robot in self.world.robots
-            ]
-        )
+    def _infos(self, means: list[float], terminated: bool = False, truncated: bool = False) -> _ByAgent:
+        options = self._env.options
+        infos: list[dict[str, Any]] = [
+            {"node": options.node_labels[robot.node], "expected_reward": means[robot.number]}
+            for robot in self.world.robots
+        ]
+        # SuperSuit leaves this key out, and stable-baselines3 bootstraps on it. TorchRL takes only the keys
+        # that it saw at the reset.
+        if terminated or truncated or options.numeric_info:
+            for info in infos:
+                info["TimeLimit.truncated"] = truncated
+        return self._by_agent(infos)

@@ -79,7 +79,7 @@ class RobotRoutingVectorEnv(VectorEnv):
         robots = len(self.problem.robots)
         self._shape = (count, robots) if self.problem.is_team else (count,)
         self._numbers = np.tile(np.arange(robots), count) if self.problem.is_team else None
-        self._names = np.array(self.problem.nodes, dtype=object)
+        self._labels = np.array(checked.node_labels, dtype=np.int64 if checked.numeric_info else object)
         self._episodes = np.full(count, _UNSEEDED)
         self._everyone = np.ones(count, np.bool_)
         self._ended = np.zeros(count, np.bool_)
@@ -221,10 +221,12 @@ class RobotRoutingVectorEnv(VectorEnv):
                 listener(self.time.item(i), self._batch.places(i))
 
     def _report(self, expected: Floats, present: Bools) -> dict[str, Any]:
-        masks, names = self._batch.action_masks().view(np.int8), self._names.take(self._batch.state.node)
+        masks = self._batch.action_masks().view(np.int8)
+        nodes = self._labels.take(self._batch.state.node)
         if self._numbers is not None:
-            masks, names = masks.reshape(*self._shape, -1), names.reshape(self._shape)
-        return _with_presence(present, node=names, expected_reward=expected, action_mask=masks)
+            masks = masks.reshape(*self._shape, -1)
+            nodes = nodes.reshape(self._shape)
+        return _with_presence(present, node=nodes, expected_reward=expected, action_mask=masks)
 
     def _final_report(self, expected: Floats, ended: Bools) -> dict[str, Any]:
         observations, last_seen = self._batch.observe(), np.full(self.num_envs, None, dtype=object)

@@ -1,6 +1,7 @@
 """An environment's options, checked once, and the tables that follow from them."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,7 @@ class EnvOptions:
         random_start: bool = False,
         simulator: str = "fast",
         max_episode_steps: int | None = None,
+        numeric_info: bool = False,
     ) -> None:
         if rewards not in _REWARDS:
             raise unknown("rewards", rewards, _REWARDS)
@@ -46,11 +48,16 @@ class EnvOptions:
             raise unknown("simulator", simulator, _SIMULATORS)
         if random_start not in (True, False):
             raise InputError(f"random_start must be True or False, not {random_start!r}")
+        if numeric_info not in (True, False):
+            raise InputError(f"numeric_info must be True or False, not {numeric_info!r}")
         self.problem = problem = as_problem(problem)
         problem.refuse_adversary("RobotRouting-v0")
         self.horizon = None if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
         self.observer = Observer(problem, self.horizon, observation, age_cap)
         self.random_start = bool(random_start)
+        self.numeric_info = bool(numeric_info)
+        # What `info` calls each node.
+        self.node_labels: Sequence[str | int] = range(problem.graph.size) if numeric_info else problem.nodes
         self.last_time = self.horizon or _step_limit(max_episode_steps)
 
         self.sampled = rewards == "sampled"
