@@ -1,9 +1,10 @@
 """Makes a virtual environment with the lowest version of each dependency that pyproject.toml admits.
 
-Run it with the Python of the development environment, whose torch it links to: that is the tested one, and
-is too large to install twice.
+Run it with the Python of the development environment. It links to that one's torch, since the lowest torch
+takes several gigabytes, unless LOWEST_TORCH is 1.
 """
 
+import os
 import subprocess
 import sys
 import tomllib
@@ -15,6 +16,7 @@ from packaging.requirements import Requirement
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis", "supersuit")
+LOWEST_TORCH = os.environ.get("LOWEST_TORCH") == "1"
 
 
 def lowest_pins() -> list[str]:
@@ -25,7 +27,7 @@ def lowest_pins() -> list[str]:
     pins = []
     for requirement in map(Requirement, project["dependencies"] + extras):
         (lowest,) = (bound.version for bound in requirement.specifier if bound.operator == ">=")
-        if requirement.name != "torch":
+        if LOWEST_TORCH or requirement.name != "torch":
             pins.append(f"{requirement.name}=={lowest}")
     return pins
 
@@ -40,7 +42,10 @@ def link_torch(environment: Path) -> None:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     venv.create(folder, with_pip=True, symlinks=True)
-    link_torch(folder)
-    same = [f"{name}=={metadata.version(name)}" for name in ("torch", *TEST_TOOLS)]
+    unchanged = list(TEST_TOOLS)
+    if not LOWEST_TORCH:
+        link_torch(folder)
+        unchanged.append("torch")
+    same = [f"{name}=={metadata.version(name)}" for name in unchanged]
     install = [folder / "bin" / "pip", "install", "--quiet", "--no-compile"]
     subprocess.run([*install, *lowest_pins(), *same, "--editable", CHECKOUT], check=True)
