@@ -35,6 +35,7 @@ _CLASS_EFFECTS = {
 # What it can do to replace a method of a known class. Replacing any other can do anything.
 _METHOD_EFFECTS = {
     **dict.fromkeys(("reward", "rewards", "render", "get_images", "close", "close_extras"), Effect.NONE),
+    **dict.fromkeys(("_report", "_infos", "state"), Effect.NONE),  # ours, which only describe a step
     **dict.fromkeys(("observation", "observations", "action_masks"), Effect.OBSERVATIONS),
 }
 

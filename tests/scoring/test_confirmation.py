@@ -118,6 +118,9 @@ def test_a_subclass_that_keeps_the_rules_is_still_computed():
         def render(self):
             return "nothing"
 
+        def _report(self, expected):
+            return {**super()._report(expected), "time": self.robot.time}
+
         def describe(self):
             return "a method of its own"
 
