@@ -31,7 +31,9 @@ class LogOptions:
     ] = None
     timezone: Annotated[
         str | None,
-        Option(metavar="ZONE", help="Turn epoch times and times with a zone into this one's: Europe/Paris."),
+        Option(
+            metavar="ZONE", help="The local zone, into which times in other zones are turned: Europe/Paris."
+        ),
     ] = None
     time_format: Annotated[
         str | None,
@@ -40,11 +42,8 @@ class LogOptions:
     duration_unit: Annotated[
         str | None, Option(metavar="UNIT", help="The unit of durations that are plain numbers: minutes.")
     ] = None
-    columns: Annotated[
-        str | None,
-        Option(
-            metavar="ROLE=HEADING,...", help="Name columns that are not recognised: time=Opened,node=Room."
-        ),
+    year: Annotated[
+        int | None, Option(metavar="YYYY", help="The year of the first row, if the dates have none.")
     ] = None
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="Count and leave out the rows that cannot be read.")

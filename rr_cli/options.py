@@ -32,6 +32,19 @@ class Overrides:
     nodes: Annotated[
         Path | None, Option(metavar="FILE", help="A table with a node column and rate, survival, x or y.")
     ] = None
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="ROLE=HEADING,...",
+            help="Name the columns of a node table, an edge list or a log: rate=Population,from=A,to=B.",
+        ),
+    ] = None
+    sheet: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="The sheet of a workbook to read; for several, nodes=Demand,edges=Paths."
+        ),
+    ] = None
     start: Annotated[str | None, Option(metavar="NODE", help="Where the robot starts.")] = None
     step_length: Annotated[
         float | None,

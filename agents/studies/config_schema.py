@@ -60,6 +60,8 @@ class ProblemEntry(_Keys):
     survival: float | None = None
     rate: float | None = None
     nodes: str | None = None
+    columns: str | dict[str, str] | None = None
+    sheet: str | dict[str, str] | None = None
     start: str | None = None
     step_length: float | None = None
     step_seconds: float | None = None

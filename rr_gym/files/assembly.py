@@ -13,6 +13,7 @@ from rr_gym.files.maps.raw_map import RawMap
 from rr_gym.files.node_table import Names, NodeTable, in_degrees, read_node_table
 from rr_gym.files.occupancy_grid import as_floor_plan
 from rr_gym.files.schema import FILE_KEYS, SHARED_KEYS, overridden, typed
+from rr_gym.files.table_choices import choices_for_map
 from rr_gym.files.text import note
 from rr_gym.files.units import per_step
 from rr_gym.model.edges import build_graph
@@ -20,6 +21,7 @@ from rr_gym.model.rounding import Rounding
 from rr_gym.support.checks import positive_number, true_or_false
 
 OVERRIDE_KEYS = (*FILE_KEYS[1:], "name")
+_READING_KEYS = ("graph", "step_length", "clearance", "columns", "sheet")  # which Problem does not take
 
 
 class Assembled(NamedTuple):
@@ -32,11 +34,9 @@ def assemble_networkx(graph: Any, keys: Mapping[str, Any]) -> Assembled:
     source = read_networkx(graph)
     allowed = tuple(key for key in OVERRIDE_KEYS if key not in ("edges", "graph", "clearance"))
     given = {"name": source.source} | typed(keys, allowed)
-    table = (
-        read_node_table(Path(given["nodes"]), node_names(source, given))
-        if is_path(given.get("nodes"))
-        else None
-    )
+    tables = {"nodes": Path(given["nodes"])} if is_path(given.get("nodes")) else {}
+    choices = choices_for_map(given.get("columns"), given.get("sheet"), tables)
+    table = read_node_table(tables["nodes"], node_names(source, given), choices["nodes"]) if tables else None
     return assemble(source, given, table)
 
 
@@ -53,7 +53,7 @@ def assemble(
     source: RawMap | None, given: Mapping[str, Any], table: NodeTable | None, replaced: Any = None
 ) -> Assembled:
     """The problem of typed keys. Their `nodes` override the map's values, and the `replaced` x and y."""
-    keys = {key: value for key, value in given.items() if key not in ("graph", "step_length", "clearance")}
+    keys = {key: value for key, value in given.items() if key not in _READING_KEYS}
     step_length, step_seconds = positive_key(given, "step_length"), positive_key(given, "step_seconds")
     rounding = None
     if "floor_plan" in keys:

@@ -10,10 +10,21 @@ from typing import Any
 from rr_gym.errors import InputError, brief, nearest, under, within
 from rr_gym.files.assembly import OVERRIDE_KEYS, assemble, is_path, node_names, note_surprises, positive_key
 from rr_gym.files.document import Document, read_document
-from rr_gym.files.maps.formats import DOCUMENT_SUFFIXES, NO_CELLS, SUFFIXES, is_map, read_map, wrong_suffix
+from rr_gym.files.maps.edge_list import read_edge_list
+from rr_gym.files.maps.formats import (
+    DOCUMENT_SUFFIXES,
+    NO_CELLS,
+    SUFFIXES,
+    is_edge_list,
+    is_map,
+    read_map,
+    wrong_suffix,
+)
+from rr_gym.files.maps.raw_map import RawMap
 from rr_gym.files.node_table import read_node_table
 from rr_gym.files.save_problem import problem_keys
 from rr_gym.files.schema import overridden, typed
+from rr_gym.files.table_choices import choices_for_map
 from rr_gym.files.text import format_suffix, note, notes_on_success
 from rr_gym.model.builtin import BUILTINS
 from rr_gym.problem import Problem
@@ -26,6 +37,8 @@ def load(source: str | os.PathLike[str] | Problem, **overrides: Any) -> Problem:
 
     Keywords replace the top-level keys of a problem file, and one that is None changes nothing. Values
     that belong to single nodes stay, unless `nodes` itself is replaced. `source` may be a Problem too.
+    `columns="rate=Population"` names columns of the node table or the edge list, and `sheet` a workbook's
+    sheet.
     """
     given = typed(overrides, OVERRIDE_KEYS)
     found = source if isinstance(source, Problem) else _find(source)
@@ -98,12 +111,21 @@ def _load(own: Mapping[str, Any], origin: _Origin) -> Problem:
             with under("graph"):
                 raise InputError(f"graph must be the path of a map, not {brief(keys['graph'])}")
         step_length, clearance = positive_key(keys, "step_length"), _clearance(keys)
-    source = None if graph is None else read_map(graph, step_length, clearance)
+    tables = {"nodes": Path(keys["nodes"])} if is_path(keys.get("nodes")) else {}
+    if isinstance(graph, Path) and clearance is None and is_edge_list(graph):
+        tables["edges"] = graph
+    with origin.locating_errors():
+        choices = choices_for_map(keys.get("columns"), keys.get("sheet"), tables)
+    source: RawMap | None
+    if "edges" in tables:
+        source = read_edge_list(tables["edges"], choices["edges"])
+    else:
+        source = None if graph is None else read_map(graph, step_length, clearance)
     table = None
-    if is_path(keys.get("nodes")):
+    if "nodes" in tables:
         with origin.locating_errors():
             names = node_names(source, keys)
-        table = read_node_table(Path(keys["nodes"]), names)
+        table = read_node_table(tables["nodes"], names, choices["nodes"])
     replaced = own.get("nodes") if "nodes" in origin.overrides else None
     with origin.locating_errors():
         arguments, rounding = assemble(source, keys, table, replaced)

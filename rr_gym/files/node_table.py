@@ -10,7 +10,18 @@ from typing import Any
 
 from rr_gym.errors import InputError, brief, some, unknown
 from rr_gym.files.numbers import TableNumbers
-from rr_gym.files.table import SPACES, Row, Table, column_key, find_columns
+from rr_gym.files.table import (
+    SPACES,
+    Row,
+    Table,
+    column_key,
+    find_columns,
+    find_named,
+    has_named,
+    missing_heading,
+    note_unused,
+)
+from rr_gym.files.table_choices import NO_CHOICE, TableChoice
 from rr_gym.files.text import at_line, note
 from rr_gym.files.units import split_unit, without_units
 from rr_gym.model.node_settings import checked_setting
@@ -61,15 +72,28 @@ class Names:
         return by_look
 
 
-def read_node_table(path: Path, known: Names) -> NodeTable:
+def read_node_table(path: Path, known: Names, choice: TableChoice = NO_CHOICE) -> NodeTable:
     """Read the values that a table gives to the known nodes. An empty cell gives nothing."""
-    table = Table(path, MAX_NODES, known.names, is_header=is_node_header)
-    delimiter, header, columns = _find_header(table)
+    table = Table(
+        path,
+        MAX_NODES,
+        known.names,
+        is_header=lambda row: is_node_header(row, choice.columns),
+        sheet=choice.sheet,
+        sheet_option="--sheet nodes=NAME",
+    )
+    delimiter, header, columns = _find_header(table, choice.columns)
+    named = find_named(header, choice.columns)
+    if "node" not in columns:
+        raise at_line(
+            path, header.line, "no column holds the nodes; name it with --columns nodes.node=HEADING"
+        )
     geographic = "longitude" in columns and "latitude" in columns
     if geographic:
         columns.update(x=columns["longitude"], y=columns["latitude"])
     columns = {key: column for key, column in columns.items() if key not in ("longitude", "latitude")}
-    columns["node"] = _node_column(header, table.sample(delimiter), known, columns["node"])
+    if "node" not in named:
+        columns["node"] = _node_column(header, table.sample(delimiter), known, columns["node"])
 
     body, skipped = [], []
     for row in table.rows(delimiter):
@@ -82,11 +106,11 @@ def read_node_table(path: Path, known: Names) -> NodeTable:
             body.append(row)
     if not body:
         raise InputError(f"{path}: there are no rows under the header")
-    table.check_body(header, columns.values(), body)
-    nodes = _read_rows(path, body, columns, known, delimiter)
+    table.check_body(header, columns.values(), body, named.values())
+    nodes = _read_rows(path, header, body, columns, known, delimiter)
     table.note_skipped(skipped)
-    table.note_unused(header, columns.values(), [key for key in ("rate", "survival") if key not in columns])
-    if header.cell(columns["node"]) and "node" not in find_columns(header, _SPELLINGS):
+    note_unused(path, header, columns.values(), [key for key in ("rate", "survival") if key not in columns])
+    if header.cell(columns["node"]) and "node" not in find_columns(header, _SPELLINGS) | named:
         note(path, f"the column {brief(header.cell(columns['node']))} was read as the nodes' names")
     if "osmid" in map(column_key, header.cells) and columns.keys() >= {"x", "y"}:
         geographic = geographic or in_degrees(nodes.values())  # OSMnx's x and y, unless it has projected them
@@ -102,31 +126,50 @@ def in_degrees(nodes: Iterable[Any]) -> bool:
         return False
 
 
-def is_node_header(row: Row) -> bool:
-    columns = find_columns(without_units(row), _SPELLINGS)
+def is_node_header(row: Row, named: Mapping[str, str] = NO_CHOICE.columns) -> bool:
+    """Whether the row heads a node table, in which the user `named` some roles' headings."""
+    columns = _roles(row, named)
     gives_values = columns.keys() & {"rate", "survival", "x", "y"} or len(columns.keys() - {"node"}) > 1
-    return bool(gives_values) and ("node" in columns or min(columns.values()) == 1)
+    if not gives_values or not has_named(row, named):
+        return False
+    return "node" in columns or min(columns.values()) == 1 or any(named.values())
 
 
-def _find_header(table: Table) -> tuple[str, Row, dict[str, int]]:
+def _roles(row: Row, named: Mapping[str, str]) -> dict[str, int]:
+    """The column of each role. Those that the user named are not guessed at, nor are their rivals."""
+    chosen = find_named(row, named)
+    headings = ["" if column in chosen.values() else cell for column, cell in enumerate(row.cells)]
+    settled = set(named)
+    if chosen.keys() & {"x", "y"}:
+        settled |= {"longitude", "latitude"}
+    spellings = {role: names for role, names in _SPELLINGS.items() if role not in settled}
+    return find_columns(without_units(Row(row.line, headings)), spellings) | chosen
+
+
+def _find_header(table: Table, named: Mapping[str, str]) -> tuple[str, Row, dict[str, int]]:
     """The row and delimiter that show most known headings. Spaces delimit only if nothing else does."""
     found = []
     for delimiter in table.delimiters:
         rows = table.sample(delimiter)
         for row in rows:
-            if is_node_header(row):
-                columns = find_columns(without_units(row), _SPELLINGS)
+            if is_node_header(row, named):
+                columns = _roles(row, named)
                 merit = (delimiter != SPACES, len(columns), -row.line)
+                if 0 not in columns.values():
+                    columns.setdefault("node", 0)
                 if delimiter != SPACES or (len(row.cells) <= len(rows[-1].cells) and not row.is_marked):
-                    found.append((merit, delimiter, row, {"node": 0} | columns))
+                    found.append((merit, delimiter, row, columns))
     if found:
         return max(found, key=lambda candidate: candidate[0])[1:]
+    if error := missing_heading(table, named):
+        raise error
     first: list[str] = []
     with suppress(ValueError):
         first = max((row.cells for mark in table.delimiters for row in table.sample(mark)[:1]), key=len)
     raise InputError(
         f"{table.path}: found no header with a node column and any of rate, survival, x and y"
         + (f"; the first row has {some(first)}" if first else "")
+        + ". Name the columns, as in --columns rate=HEADING or --columns nodes.node=HEADING"
     )
 
 
@@ -140,7 +183,7 @@ def _node_column(header: Row, sample: list[Row], known: Names, preferred: int) -
 
 
 def _read_rows(
-    path: Path, body: list[Row], columns: dict[str, int], known: Names, delimiter: str
+    path: Path, header: Row, body: list[Row], columns: dict[str, int], known: Names, delimiter: str
 ) -> dict[str, dict[str, float]]:
     values = {key: column for key, column in columns.items() if key != "node"}
     numbers = TableNumbers((row.cell(column) for row in body for column in values.values()), delimiter)
@@ -152,16 +195,27 @@ def _read_rows(
             if (name := known.find(typed)) is None:
                 raise unknown("node", typed, known.names) if typed else InputError("the node's name is empty")
             own = {
-                key: numbers.read(key, cell) for key, column in values.items() if (cell := row.cell(column))
+                key: _value(key, header.cell(column), cell, numbers)
+                for key, column in values.items()
+                if (cell := row.cell(column))
             }
-            for key, value in own.items():
-                checked_setting(key, value)
             if nodes.setdefault(name, own) != own:
                 raise InputError(f"node {brief(name)} is also on line {first_line[name]}, with other values")
         except InputError as error:
             raise at_line(path, row.line, error) from None
         first_line.setdefault(name, row.line)
     return nodes
+
+
+def _value(key: str, heading: str, cell: str, numbers: TableNumbers) -> float:
+    try:
+        value = numbers.read(key, cell)
+        checked_setting(key, value)
+    except InputError as error:
+        if column_key(heading) == key:  # the message names the column already
+            raise
+        raise InputError(f"{error} (in the column {brief(heading)})") from None
+    return value
 
 
 def _normalised(name: str) -> str:

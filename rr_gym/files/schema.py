@@ -16,7 +16,7 @@ SHARED_KEYS = ("rate", "survival", "decay", "arrivals", "loss")
 FILE_KEYS = (
     *("format", "edges", "graph", "directed", "step_length", "start"),
     *SHARED_KEYS,
-    *("nodes", "adversary", "order", "geographic"),
+    *("nodes", "adversary", "order", "geographic", "columns", "sheet"),
     *FORMAT_2_KEYS,
 )
 _RIVALS = {"survival": "decay", "decay": "survival", "edges": "graph", "graph": "edges"}

@@ -3,20 +3,21 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from rr_gym.errors import InputError, brief, nearest, some
+from rr_gym.errors import InputError, brief, nearest, some, unknown
 from rr_gym.files.text import at_line, decoded, note, read_bytes
-from rr_gym.files.workbook import ZIP_MARK, read_sheets
+from rr_gym.files.workbook import ZIP_MARK, DoubtfulCell, Sheet, read_sheets
 from rr_gym.support.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_XML_BYTES
 
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_ROWS = 200
+_TITLE_ROWS = 50  # at most, above a header
 _LINE = re.compile(r".*\n|.+")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\xad]")
 
@@ -37,8 +38,9 @@ class Row(NamedTuple):
 class Table:
     """A file's text, to be cut into rows once the reader has chosen among `delimiters`.
 
-    The file may be gzipped, or a workbook. Of several sheets, the one is read that has a row for which
-    `is_header` holds; failing that, the only one with two rows of two cells.
+    The file may be gzipped, or a workbook. Of several sheets, `sheet` is read; failing that, the one with a
+    row for which `is_header` holds; failing that, the only one with two rows of two cells. If that leaves
+    a choice, the error tells the user to make it with `sheet_option`.
     """
 
     def __init__(
@@ -50,13 +52,20 @@ class Table:
         most_bytes: int = MAX_FILE_BYTES,
         most_cells: int = MAX_CELLS,
         is_header: Callable[[Row], bool] = lambda row: False,
+        sheet: str | None = None,
+        sheet_option: str | None = None,
     ) -> None:
         self.path, self.most_cells = path, most_cells
         self.delimiters: Sequence[str] = _DELIMITERS
+        self._doubtful: list[DoubtfulCell] = []
         data = read_bytes(path, most_bytes)
         if data.startswith(ZIP_MARK):
-            sheet = self._choose_sheet(read_sheets(path, data, max(most_bytes, MAX_XML_BYTES)), is_header)
-            data, self.delimiters = sheet.encode(errors="replace"), [","]
+            sheets = read_sheets(path, data, max(most_bytes, MAX_XML_BYTES), sheet)
+            text, self._doubtful = self._choose_sheet(sheets, is_header, sheet_option)
+            data = text.encode(errors="replace")
+            self.delimiters = [","]
+        elif sheet is not None:
+            raise no_sheets(path)
         self.text = decoded(path, data, names)
         del data
         if not self.text.isascii():
@@ -64,17 +73,17 @@ class Table:
         if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', self.text, re.IGNORECASE):  # Excel's own hint
             self.text = self.text[declared.end() - 1 :]
             self.delimiters = [declared[1]] if declared[1] in _DELIMITERS else _DELIMITERS
-        if self.text.count("\n") - self.text.count("\n\n") > most_rows + _SAMPLE_ROWS:
+        lines = self.text.count("\n") - _SAMPLE_ROWS
+        if lines > most_rows and lines - self.text.count("\n\n") > most_rows:
             raise InputError(f"{path}: there are more rows than the limit of {most_rows:,}")
-        if long := re.search(rf"(?m)^.{{{MAX_LINE_LENGTH + 1}}}", self.text):
-            line = self.text.count("\n", 0, long.start()) + 1
-            raise at_line(path, line, f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters")
+        self._check_line_lengths()
 
-    def rows(self, delimiter: str) -> Iterator[Row]:
-        """The rows that hold anything."""
-        lines = self._lines(delimiter)
+    def rows(self, delimiter: str, start: int = 0, first_line: int = 1) -> Iterator[Row]:
+        """The rows that hold anything, from the place `start` in the text, which is on `first_line`."""
+        lines = self._lines(delimiter, start)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        line, total = 1, 0
+        line = first_line
+        total = 0
         try:
             for raw in reader:
                 cells = [cell.strip() for cell in raw]
@@ -86,7 +95,7 @@ class Table:
                     raise at_line(self.path, line, f"the table is past the limit of {limit}")
                 if cells:
                     yield Row(line, cells)
-                line = reader.line_num + 1
+                line = first_line + reader.line_num
         except csv.Error as error:
             raise at_line(self.path, line, f"a quotation mark is not closed properly ({error})") from None
 
@@ -97,59 +106,65 @@ class Table:
             rows.extend(islice(self.rows(delimiter), _SAMPLE_ROWS))
         return rows
 
-    def check_body(self, header: Row, columns: Iterable[int], body: Sequence[Row]) -> None:
-        """Refuse rows that are wider than the header, and repeated columns that disagree."""
+    def check_stored_values(self, header: Row, columns: Collection[int]) -> None:
+        """Refuse a workbook's cell that is to be read, but does not store what it shows."""
+        for line, column, cause in self._doubtful:
+            if line > header.line and column in columns:
+                raise at_line(self.path, line, cause)
+
+    def check_body(
+        self, header: Row, columns: Collection[int], body: Sequence[Row], named: Collection[int] = ()
+    ) -> None:
+        """Refuse rows that are wider than the header, and repeated columns that disagree.
+
+        `named` are those of the `columns` that the user chose.
+        """
+        self.check_stored_values(header, columns)
         width = len(header.cells)
         for row in body:
             if len(row.cells) > width:
                 cause = f"{len(row.cells)} cells under a header of {width}"
                 raise at_line(self.path, row.line, f"{cause}; does a name or a number hold the delimiter?")
-        keys = [column_key(cell) for cell in header.cells]
         for column in columns:
-            twins = [
-                other for other, key in enumerate(keys) if key and key == keys[column] and other != column
-            ]
+            twins = twin_columns(header, column, named)
             if any(row.cell(twin) != row.cell(column) for twin in twins for row in body):
-                raise at_line(
-                    self.path,
-                    header.line,
-                    f"two columns are headed {brief(header.cells[column])}, and differ",
-                )
-
-    def note_unused(self, header: Row, columns: Collection[int], missing: Collection[str]) -> None:
-        """Name the columns passed over, and any that look like a misspelling of a `missing` one."""
-        unused = []
-        for column, heading in enumerate(header.cells[:30]):
-            if column not in columns and heading:
-                match = nearest(heading, missing, cutoff=0.8)
-                unused.append(brief(heading) + (f" (did you mean {match!r}?)" if match else ""))
-        if unused:
-            note(
-                self.path,
-                f"columns passed over: {', '.join(unused)}{', ...' if len(header.cells) > 30 else ''}",
-            )
+                raise twins_differ(self.path, header, column)
 
     def note_skipped(self, rows: Sequence[Row]) -> None:
         if rows:
             lines = ", ".join(str(row.line) for row in rows[:8]) + (", ..." if len(rows) > 8 else "")
             note(self.path, f"lines passed over as a title or a comment: {lines}")
 
-    def _choose_sheet(self, sheets: Mapping[str, str], is_header: Callable[[Row], bool]) -> str:
+    def _choose_sheet(
+        self, sheets: Mapping[str, Sheet], is_header: Callable[[Row], bool], option: str | None
+    ) -> Sheet:
         if len(sheets) < 2:
-            return next(iter(sheets.values()), "")
+            return next(iter(sheets.values()), Sheet("", []))
         samples = {}
-        for title, self.text in sheets.items():
+        for title, sheet in sheets.items():
+            self.text = sheet.text
             samples[title] = self.sample(",")
         headed = [title for title, rows in samples.items() if any(map(is_header, rows))]
         filled = [title for title, rows in samples.items() if sum(len(row.cells) > 1 for row in rows) > 1]
         if len(found := headed or filled or list(sheets)) > 1:
-            raise InputError(f"{self.path}: the table may be on any of the sheets {some(found)}; keep one")
+            cure = f"choose one with {option}" if option else "keep one"
+            raise InputError(f"{self.path}: the table may be on any of the sheets {some(found)}; {cure}")
         note(self.path, f"the sheet {brief(found[0])} was read, and no other")
         return sheets[found[0]]
 
-    def _lines(self, delimiter: str) -> Iterator[str]:
+    def _check_line_lengths(self) -> None:
+        """Leaps from line end to line end, as far as the limit allows, so that few lines are looked at."""
+        start = 0
+        while len(self.text) - start > MAX_LINE_LENGTH:
+            end = self.text.rfind("\n", start, start + MAX_LINE_LENGTH + 1)
+            if end < 0:
+                cause = f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+                raise at_line(self.path, self.text.count("\n", 0, start) + 1, cause)
+            start = end + 1
+
+    def _lines(self, delimiter: str, start: int) -> Iterator[str]:
         spaced = delimiter == SPACES
-        for match in _LINE.finditer(self.text):
+        for match in _LINE.finditer(self.text, start):
             line = match[0]
             if spaced:
                 line = line.replace("\t", " ").replace("\xa0", " ").strip()
@@ -170,3 +185,75 @@ def find_columns(header: Row, spellings: Mapping[str, Sequence[str]]) -> dict[st
     keys = [column_key(cell) for cell in header.cells]
     best = {key: next((name for name in names if name in keys), None) for key, names in spellings.items()}
     return {key: keys.index(name) for key, name in best.items() if name is not None}
+
+
+def find_named(header: Row, named: Mapping[str, str]) -> dict[str, int]:
+    """The column of each role whose heading, as the user named it, is in this row.
+
+    A heading that is spelt just so comes before one that differs in its case, spaces or unit.
+    """
+    columns = {}
+    for role, heading in named.items():
+        for spelling in (_composed, _folded, column_key):
+            cells = [spelling(cell) for cell in header.cells]
+            if spelling(heading) and spelling(heading) in cells:
+                columns[role] = cells.index(spelling(heading))
+                break
+    return columns
+
+
+def has_named(row: Row, named: Mapping[str, str]) -> bool:
+    """Whether the row has every heading that the user named."""
+    return len(find_named(row, named)) == sum(map(bool, named.values()))
+
+
+def missing_heading(table: Table, named: Mapping[str, str]) -> InputError | None:
+    """An error for a named heading that is not in the row that looks most like the header."""
+    rows = [row for delimiter in table.delimiters for row in table.sample(delimiter)[:_TITLE_ROWS]]
+    if not rows or any(has_named(row, named) for row in rows):
+        return None
+    widest = max(rows, key=lambda row: (len(find_named(row, named)), _plain_cells(row), -row.line))
+    found = find_named(widest, named)
+    heading = next(heading for role, heading in named.items() if heading and role not in found)
+    return at_line(table.path, widest.line, unknown("column", heading, widest.cells))
+
+
+def twin_columns(header: Row, column: int, named: Collection[int]) -> list[int]:
+    """The other columns with this one's heading. For one of the `named` columns, the unit counts too."""
+    spelling = _composed if column in named else column_key
+    own = spelling(header.cell(column))
+    return [
+        other for other, cell in enumerate(header.cells) if own and spelling(cell) == own and other != column
+    ]
+
+
+def twins_differ(path: Path, header: Row, column: int) -> InputError:
+    return at_line(path, header.line, f"two columns are headed {brief(header.cells[column])}, and differ")
+
+
+def no_sheets(path: Path) -> InputError:
+    return InputError(f"{path}: this is not an .xlsx workbook, so it has no sheet for --sheet to choose")
+
+
+def note_unused(path: Path, header: Row, columns: Collection[int], missing: Collection[str]) -> None:
+    """Name the columns passed over, and any that look like a misspelling of a `missing` one."""
+    unused = []
+    for column, heading in enumerate(header.cells[:30]):
+        if column not in columns and heading:
+            match = nearest(heading, missing, cutoff=0.8)
+            unused.append(brief(heading) + (f" (did you mean {match!r}?)" if match else ""))
+    if unused:
+        note(path, f"columns passed over: {', '.join(unused)}{', ...' if len(header.cells) > 30 else ''}")
+
+
+def _plain_cells(row: Row) -> int:
+    """How many cells could be headings: those that begin with a letter, and hold no other delimiter."""
+    return sum(cell[:1].isalpha() and not re.search(r"[\t;,|]", cell) for cell in row.cells)
+
+
+def _composed(heading: str) -> str:
+    return unicodedata.normalize("NFC", heading)
+
+
+def _folded(heading: str) -> str:
+    return "".join(_composed(heading).casefold().split())

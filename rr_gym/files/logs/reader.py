@@ -19,7 +19,7 @@ from rr_gym.files.logs.timeline import settle
 from rr_gym.files.logs.timestamps import BLANK, STAMP, StampParser
 from rr_gym.files.node_table import Names
 from rr_gym.files.numbers import TableNumbers, as_truth
-from rr_gym.files.table import Row, Table, column_key
+from rr_gym.files.table import Row, Table, column_key, note_unused
 from rr_gym.files.text import note, warn
 from rr_gym.files.units import seconds_in
 from rr_gym.problem import Problem
@@ -200,7 +200,7 @@ class _Reader:
         ]:
             note(self.path, f"read {', '.join(read_as)}")
         missing = [role for role in ("amount", "duration") if role not in columns]
-        self.table.note_unused(self.layout.header, columns.values(), missing)
+        note_unused(self.path, self.layout.header, columns.values(), missing)
         if self.unit_was_assumed:
             note(self.path, "the durations have no unit, and were read as seconds; see --duration-unit")
 

@@ -80,13 +80,13 @@ class MeasureColumns:
     def __init__(self, header: Row, body: Sequence[Row], delimiter: str) -> None:
         filled = [cell for column, cell in enumerate(header.cells) if any(row.cell(column) for row in body)]
         length, time, cost = (first_of(names, filled) for names in (LENGTHS, TIMES, ["cost"]))
-        if cost and _reverse_column(header, cost) is None:
+        if cost and reverse_column(header, cost) is None:
             column = header.cells.index(cost)
             cost = cost if any(re.match(r"-\d", row.cell(column)) for row in body) else None
         self.values: dict[str, list[float | None]] = {name: [] for name in (cost, length, time) if name}
         self._kinds = {name: "time" if name == time else "length" for name in self.values}
         self._forth = {name: header.cells.index(name) for name in self.values}
-        back = {name: place for name in self.values if (place := _reverse_column(header, name)) is not None}
+        back = {name: place for name in self.values if (place := reverse_column(header, name)) is not None}
         self._back = self._forth | back
         self.paired = bool(back)
         self.closing = next(iter(back), cost)
@@ -110,7 +110,8 @@ class MeasureColumns:
         return self._numbers.read(self._kinds[name], cell) if (cell := row.cell(columns[name])) else None
 
 
-def _reverse_column(header: Row, heading: str) -> int | None:
+def reverse_column(header: Row, heading: str) -> int | None:
+    """The column that gives the same measure as `heading` for the way back, if there is one."""
     name, unit = split_unit(heading)
     forms = ("reverse{}", "rev{}", "r{}", "{}reverse", "{}back", "{}backward")
     wanted = {(form.format(name), unit) for form in forms}

@@ -1,17 +1,29 @@
 """Edge lists in CSV, TSV or plain text, with or without a header and lengths."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
 
 from rr_gym.errors import InputError, brief, some
 from rr_gym.files.maps.edge_columns import BACKWARD, BOTH, Directions, MeasureColumns, gives_direction
+from rr_gym.files.maps.named_edge_columns import drop_guessed_measures, with_named_roles
 from rr_gym.files.maps.networkx_edge_list import is_networkx_edge_list, read_networkx_edge_list
 from rr_gym.files.maps.raw_map import LENGTHS, TIMES, RawMap, first_of
 from rr_gym.files.node_table import is_node_header
 from rr_gym.files.numbers import as_number
-from rr_gym.files.table import SPACES, Row, Table, column_key, find_columns
+from rr_gym.files.table import (
+    SPACES,
+    Row,
+    Table,
+    column_key,
+    find_columns,
+    find_named,
+    has_named,
+    missing_heading,
+    note_unused,
+)
+from rr_gym.files.table_choices import NO_CHOICE, TableChoice
 from rr_gym.files.text import at_line, note
 from rr_gym.support.limits import MAX_COLUMNS, MAX_EDGES, MAX_NODES
 
@@ -33,35 +45,51 @@ _SPELLINGS = {
 }
 _POSITIONS = Row(0, ["from", "to", "length"])
 _ROW_NUMBERS = ("", "id", "fid", "gid", "no", "nr", "index", "link", "linkid", "edge", "edgeid", "arc")
-_ADVICE = "head the columns `from`, `to` and, if there is one, `length`"
+_ADVICE = (
+    "head the columns `from`, `to` and, if there is one, `length`, "
+    "or name their headings with --columns from=HEADING,to=HEADING"
+)
 _HAS_DIGIT = re.compile(r"\d")
 
 
-def read_edge_list(path: Path) -> RawMap:
-    table = Table(path, MAX_EDGES, is_header=_names_both_ends)
-    if is_networkx_edge_list(table):
+def read_edge_list(path: Path, choice: TableChoice = NO_CHOICE) -> RawMap:
+    named = choice.columns
+    table = Table(
+        path,
+        MAX_EDGES,
+        is_header=lambda row: _names_both_ends(row, named),
+        sheet=choice.sheet,
+        sheet_option="--sheet edges=NAME",
+    )
+    if not named and is_networkx_edge_list(table):
         return read_networkx_edge_list(table)
-    delimiter, header = _find_header(table)
-    rows = _all_rows(table, delimiter, find_columns(header or _POSITIONS, _SPELLINGS))
-    if header is None or _is_edge(path, header, rows):
-        header, body = _POSITIONS, _without_header(path, _uncommented(table, rows, 1), delimiter)
+    delimiter, header = _find_header(table, named)
+    columns = find_columns(with_named_roles(header, named) if header else _POSITIONS, _SPELLINGS)
+    rows = _all_rows(table, delimiter, columns)
+    if header is None or (not any(named.values()) and _is_edge(path, header, rows)):
+        header = _POSITIONS
+        body = _without_header(path, _uncommented(table, rows, 1), delimiter)
     else:
-        body = _under_header(table, header, rows, find_columns(header, _SPELLINGS))
-    return _read_rows(table, header, body, delimiter)
+        body = _under_header(table, header, rows, columns)
+    return _read_rows(table, header, body, delimiter, named)
 
 
-def _names_both_ends(row: Row) -> bool:
-    return {"from", "to"} <= find_columns(row, _SPELLINGS).keys()
+def _names_both_ends(row: Row, named: Mapping[str, str]) -> bool:
+    columns = find_columns(with_named_roles(row, named), _SPELLINGS)
+    return {"from", "to"} <= columns.keys() and has_named(row, named)
 
 
-def _find_header(table: Table) -> tuple[str, Row | None]:
+def _find_header(table: Table, named: Mapping[str, str]) -> tuple[str, Row | None]:
     samples = {delimiter: table.sample(delimiter) for delimiter in table.delimiters}
     for delimiter, rows in samples.items():
         for row in rows:
             too_wide = len(row.cells) > len(rows[-1].cells)
             is_prose = (row.is_marked or too_wide) if delimiter == SPACES else (row.is_marked and too_wide)
-            if not is_prose and _names_both_ends(row):
+            if not is_prose and _names_both_ends(row, named):
                 return delimiter, row
+    if any(named.values()):
+        cause = "found no header with an edge's two ends; name both, as in --columns from=HEADING,to=HEADING"
+        raise missing_heading(table, named) or InputError(f"{table.path}: {cause}")
     return max(samples, key=lambda delimiter: _fit(samples[delimiter])), None
 
 
@@ -225,13 +253,16 @@ def _is_other_header(path: Path, rows: Sequence[Row], delimiter: str) -> bool:
     return False
 
 
-def _read_rows(table: Table, header: Row, body: list[Row], delimiter: str) -> RawMap:
+def _read_rows(
+    table: Table, written: Row, body: list[Row], delimiter: str, named: Mapping[str, str]
+) -> RawMap:
+    header = with_named_roles(written, named)
     ends, directions = find_columns(header, _SPELLINGS), Directions(header, body)
     measures = MeasureColumns(header, body, delimiter)
-    if header is not _POSITIONS:
+    if written is not _POSITIONS:
         used = [ends["from"], ends["to"], *measures.used, *(() if measures.paired else directions.columns)]
-        table.check_body(header, used, body)
-        table.note_unused(header, used, [] if first_of(LENGTHS, header.cells) else ["length"])
+        table.check_body(written, used, body, find_named(written, named).values())
+        note_unused(table.path, written, used, [] if first_of(LENGTHS, header.cells) else ["length"])
     result, closed = RawMap(str(table.path)), 0
     for row in body:
         try:
@@ -259,5 +290,6 @@ def _read_rows(table: Table, header: Row, body: list[Row], delimiter: str) -> Ra
                 result.nodes[name] = {}
     if closed:
         note(table.path, f"directions closed by their {brief(measures.closing)} or its reverse: {closed}")
-    result.take_measures(measures.values, from_osm="osmid" in map(column_key, header.cells))
+    result.take_measures(measures.values, from_osm="osmid" in map(column_key, written.cells))
+    drop_guessed_measures(result, named)
     return result

@@ -75,6 +75,10 @@ def is_map(document: Document) -> bool:
     return "image" in content or "type" in content or "features" in content
 
 
+def is_edge_list(path: Path) -> bool:
+    return format_suffix(path) in READERS and _reader(path) is read_edge_list
+
+
 def read_map(source: Path | Document, step_length: float | None, clearance: float | None) -> RawMap:
     """The map in a file, which may be parsed already. The two sizes lay an occupancy grid's cells."""
     if isinstance(source, Path) and format_suffix(source) in DOCUMENT_SUFFIXES:
