@@ -3,14 +3,19 @@
     python benchmarks/logs.py cities SHARED [--time-limit 10]
     python benchmarks/logs.py shrinking SHARED [--time-limit 5]
     python benchmarks/logs.py scaling [--events 500000 5000000]
+    python benchmarks/logs.py speed EARLIER [--events 5000000]
 
 SHARED is the folder that holds `cities/`. In `scaling` the peer is the csv module, reading the same file.
+In `speed` it is an earlier version, whose source is in the folder EARLIER, as `git worktree add` leaves it.
 """
 
 import argparse
 import csv
 import multiprocessing
+import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -23,6 +28,16 @@ import rr_gym
 from rr_gym import Problem, Route
 from rr_gym.fitting.estimation import estimate, with_estimates
 from rr_gym.model.graph import Graph
+
+# Fits a log with whichever rr_gym is on the path, and prints the seconds, the peak MB and a fingerprint.
+FIT_ONCE = """
+import resource, sys, time, rr_gym
+grid = rr_gym.generators.grid(50, 50, step_seconds=20)
+assert rr_gym.__file__.startswith(sys.argv[2]), f"{sys.argv[2]} holds no rr_gym"
+began = time.perf_counter()
+problem = rr_gym.fit(grid, sys.argv[1])
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, problem.fingerprint)
+"""
 
 
 def fit_manhattan(cities: Path, shrink: bool = False, **keys: str) -> Problem:
@@ -130,6 +145,32 @@ def write_log(path: Path, count: int) -> None:
             file.writelines(f"{start},{x:.5f},{y:.5f},{end}\n" for start, x, y, end in rows)
 
 
+def write_named_log(path: Path, count: int) -> None:
+    """As `write_log`, with named nodes, times as in 1/21/2024 5:05:00 PM, and waits in minutes."""
+    random = np.random.default_rng(0)
+    names = np.array(rr_gym.generators.grid(50, 50).nodes)
+    with path.open("w") as file:
+        file.write("Created Date,node,Wait (min)\n")
+        for _ in range(0, count, 50_000):
+            size = min(count, 50_000)
+            days, hours, minutes, seconds = random.integers(
+                (1, 0, 0, 0), (32, 24, 60, 60), (size, 4)
+            ).T.tolist()
+            rows = zip(
+                days,
+                hours,
+                minutes,
+                seconds,
+                random.choice(names, size),
+                random.exponential(10, size),
+                strict=True,
+            )
+            file.writelines(
+                f'1/{day}/2024 {hour % 12 or 12}:{minute:02}:{second:02} {"AP"[hour // 12]}M,"{node}",{wait:.1f}\n'
+                for day, hour, minute, second, node, wait in rows
+            )
+
+
 def measure(job: str, log: Path) -> tuple[float, float]:
     """CPU seconds, and the peak memory in MB above that at the start. Run it in a process of its own."""
     grid = rr_gym.generators.grid(50, 50, step_seconds=20)
@@ -164,6 +205,28 @@ def on_scaling(counts: list[int]) -> None:
                 )
 
 
+def fit_once(source: Path, log: Path) -> tuple[float, float, str]:
+    """The seconds, the peak memory in MB and the problem's fingerprint, by the version in `source`."""
+    command = [sys.executable, "-c", FIT_ONCE, str(log), str(source)]
+    printed = subprocess.check_output(command, cwd=log.parent, env=os.environ | {"PYTHONPATH": str(source)})
+    seconds, memory, fingerprint = printed.decode().split()
+    return float(seconds), float(memory), fingerprint
+
+
+def on_speed(earlier: Path, count: int) -> None:
+    print("| Log | Earlier, seconds | Now, seconds | Times faster | Earlier, MB | Now, MB | Same problem |")
+    print("|---" * 7 + "|")
+    writers = {"ISO times, coordinates, ends": write_log, "US times, names, waits": write_named_log}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, write in writers.items():
+            write(log := Path(folder, "log.csv"), count)
+            then, memory_then, problem_then = fit_once(earlier.resolve(), log)
+            now, memory_now, problem_now = fit_once(Path(__file__).resolve().parents[1], log)
+            speed = f"{then:.1f} | {now:.1f} | {then / now:.1f}"
+            same = "yes" if problem_then == problem_now else "no"
+            print(f"| {name} | {speed} | {memory_then:.0f} | {memory_now:.0f} | {same} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -174,8 +237,13 @@ def main() -> None:
         part.add_argument("shared", type=Path)
         part.add_argument("--time-limit", type=float, default=seconds)
     parts.add_parser("scaling").add_argument("--events", type=int, nargs="+", default=[500_000, 5_000_000])
+    speed = parts.add_parser("speed")
+    speed.add_argument("earlier", type=Path)
+    speed.add_argument("--events", type=int, default=5_000_000)
     given = parser.parse_args()
-    if given.part == "scaling":
+    if given.part == "speed":
+        on_speed(given.earlier, given.events)
+    elif given.part == "scaling":
         on_scaling(given.events)
     else:
         (on_cities if given.part == "cities" else on_shrinking)(given.shared / "cities", given.time_limit)

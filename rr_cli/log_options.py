@@ -42,9 +42,7 @@ class LogOptions:
     duration_unit: Annotated[
         str | None, Option(metavar="UNIT", help="The unit of durations that are plain numbers: minutes.")
     ] = None
-    year: Annotated[
-        int | None, Option(metavar="YYYY", help="The year of the first row, if the dates have none.")
-    ] = None
+    year: Annotated[int | None, Option(metavar="YYYY", help="The year of dates that have none.")] = None
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="Count and leave out the rows that cannot be read.")
     ] = False

@@ -9,7 +9,7 @@ from rr_cli import options
 from rr_cli.log_options import LogArgument, LogOptions
 from rr_cli.output import print_json, print_text
 from rr_cli.policy_options import PolicyChoice
-from rr_gym import InputError
+from rr_gym import InputError, load
 from rr_gym.files.route_table import read_routes
 from rr_gym.fitting.selection import Selection, step_seconds_of
 from rr_gym.pictures.daily_plot import check_plot_path
@@ -35,18 +35,18 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Play a policy against a log's real events, and set what it collects beside what the model expects."""
-    import exact
+    from exact.scoring.log_replay import replay_selection
 
-    problem = overrides.load(source)
+    from_log, keys = Selection.taken_from(overrides.as_keys() | vars(selection), log)
+    problem = load(source, **keys)
     # Finding the policy may mean solving, so what can fail quickly comes first.
     step_seconds_of(problem)
-    Selection.taken_from(vars(selection))
     if plot is not None:
         check_plot_path(plot)
     if (route is not None) == any(vars(choice).values()):
         raise InputError("give exactly one of --policy, --route, --cycle and --walk")
     chosen = choice.resolve(problem, horizon) if route is None else read_routes(problem, route)
-    result = exact.replay(problem, log, chosen, horizon=horizon, seed=seed, **vars(selection))
+    result = replay_selection(problem, log, chosen, from_log, horizon, seed)
     if as_json:
         print_json(result.as_dict())
     else:

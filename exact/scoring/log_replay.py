@@ -115,11 +115,23 @@ def replay(
         horizon: The robots set out once a day, and stop after this many steps, as they do after a walk.
         seed: Seeds a policy that is random, and the ends that are drawn.
         keys: Those of `rr_gym.fit`, which select and read the events, and override the problem's keys.
+            As there, a `survival` or a `decay` takes the place of the log's end times.
     """
-    selection, overrides = Selection.taken_from(keys)
-    runner = PolicyRunner(
-        load(problem, **overrides) if overrides else problem, policy, horizon, False, "replay"
-    )
+    selection, overrides = Selection.taken_from(keys, log)
+    problem = load(problem, **overrides) if overrides else problem
+    return replay_selection(problem, log, policy, selection, horizon, seed)
+
+
+def replay_selection(
+    problem: Any,
+    log: str | os.PathLike[str],
+    policy: Any,
+    selection: Selection,
+    horizon: int | None,
+    seed: int,
+) -> Replay:
+    """`replay`, for a problem whose overrides have been applied already."""
+    runner = PolicyRunner(problem, policy, horizon, False, "replay")
     problem, step = runner.problem, step_seconds_of(runner.problem)
     with notes_on_success():
         events = select_events(problem, log, selection)

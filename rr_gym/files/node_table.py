@@ -108,7 +108,7 @@ def read_node_table(path: Path, known: Names, choice: TableChoice = NO_CHOICE) -
         raise InputError(f"{path}: there are no rows under the header")
     table.check_body(header, columns.values(), body, named.values())
     nodes = _read_rows(path, header, body, columns, known, delimiter)
-    table.note_skipped(skipped)
+    table.note_skipped([row.line for row in skipped])
     note_unused(path, header, columns.values(), [key for key in ("rate", "survival") if key not in columns])
     if header.cell(columns["node"]) and "node" not in find_columns(header, _SPELLINGS) | named:
         note(path, f"the column {brief(header.cell(columns['node']))} was read as the nodes' names")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rr_gym.errors import InputError, brief, nearest, some, unknown
+from rr_gym.files.parquet import is_parquet, parquet_as_csv
 from rr_gym.files.text import at_line, decoded, note, read_bytes
 from rr_gym.files.workbook import ZIP_MARK, DoubtfulCell, Sheet, read_sheets
 from rr_gym.support.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_XML_BYTES
@@ -17,9 +18,10 @@ from rr_gym.support.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_LI
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_ROWS = 200
-_TITLE_ROWS = 50  # at most, above a header
+TITLE_ROWS = 50  # at most, above a header
+COMMENT_MARKS = ("#", "%", "//")
 _LINE = re.compile(r".*\n|.+")
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\xad]")
+_INVISIBLE = "\u200b\u200e\u200f\u2060\xad"
 
 
 class Row(NamedTuple):
@@ -32,15 +34,15 @@ class Row(NamedTuple):
     @property
     def is_marked(self) -> bool:
         """Whether it begins as a comment does. It is still data if that is a node's name."""
-        return self.cells[0].startswith(("#", "%", "//"))
+        return self.cells[0].startswith(COMMENT_MARKS)
 
 
 class Table:
     """A file's text, to be cut into rows once the reader has chosen among `delimiters`.
 
-    The file may be gzipped, or a workbook. Of several sheets, `sheet` is read; failing that, the one with a
-    row for which `is_header` holds; failing that, the only one with two rows of two cells. If that leaves
-    a choice, the error tells the user to make it with `sheet_option`.
+    The file may be gzipped, Parquet or a workbook. Of several sheets, `sheet` is read; failing that, the one
+    with a row for which `is_header` holds; failing that, the only one with two rows of two cells. If that
+    leaves a choice, the error tells the user to make it with `sheet_option`.
     """
 
     def __init__(
@@ -50,12 +52,11 @@ class Table:
         names: Collection[str] | None = None,
         *,
         most_bytes: int = MAX_FILE_BYTES,
-        most_cells: int = MAX_CELLS,
         is_header: Callable[[Row], bool] = lambda row: False,
         sheet: str | None = None,
         sheet_option: str | None = None,
     ) -> None:
-        self.path, self.most_cells = path, most_cells
+        self.path = path
         self.delimiters: Sequence[str] = _DELIMITERS
         self._doubtful: list[DoubtfulCell] = []
         data = read_bytes(path, most_bytes)
@@ -65,11 +66,14 @@ class Table:
             data = text.encode(errors="replace")
             self.delimiters = [","]
         elif sheet is not None:
-            raise no_sheets(path)
+            raise InputError(f"{path}: this is not an .xlsx workbook, so it has no sheet to choose")
+        elif is_parquet(data):
+            data = parquet_as_csv(path, data, most_rows, most_bytes)
+            self.delimiters = [","]
         self.text = decoded(path, data, names)
         del data
-        if not self.text.isascii():
-            self.text = _INVISIBLE.sub("", self.text)
+        for letter in _INVISIBLE:
+            self.text = self.text.replace(letter, "")
         if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', self.text, re.IGNORECASE):  # Excel's own hint
             self.text = self.text[declared.end() - 1 :]
             self.delimiters = [declared[1]] if declared[1] in _DELIMITERS else _DELIMITERS
@@ -90,8 +94,8 @@ class Table:
                 while cells and not cells[-1]:
                     cells.pop()
                 total += len(cells)
-                if len(cells) > MAX_COLUMNS or total > self.most_cells:
-                    limit = f"{MAX_COLUMNS:,} columns or {self.most_cells:,} cells"
+                if len(cells) > MAX_COLUMNS or total > MAX_CELLS:
+                    limit = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
                     raise at_line(self.path, line, f"the table is past the limit of {limit}")
                 if cells:
                     yield Row(line, cells)
@@ -130,10 +134,10 @@ class Table:
             if any(row.cell(twin) != row.cell(column) for twin in twins for row in body):
                 raise twins_differ(self.path, header, column)
 
-    def note_skipped(self, rows: Sequence[Row]) -> None:
-        if rows:
-            lines = ", ".join(str(row.line) for row in rows[:8]) + (", ..." if len(rows) > 8 else "")
-            note(self.path, f"lines passed over as a title or a comment: {lines}")
+    def note_skipped(self, lines: Sequence[int]) -> None:
+        if lines:
+            listed = ", ".join(map(str, lines[:8])) + (", ..." if len(lines) > 8 else "")
+            note(self.path, f"lines passed over as a title or a comment: {listed}")
 
     def _choose_sheet(
         self, sheets: Mapping[str, Sheet], is_header: Callable[[Row], bool], option: str | None
@@ -209,7 +213,7 @@ def has_named(row: Row, named: Mapping[str, str]) -> bool:
 
 def missing_heading(table: Table, named: Mapping[str, str]) -> InputError | None:
     """An error for a named heading that is not in the row that looks most like the header."""
-    rows = [row for delimiter in table.delimiters for row in table.sample(delimiter)[:_TITLE_ROWS]]
+    rows = [row for delimiter in table.delimiters for row in table.sample(delimiter)[:TITLE_ROWS]]
     if not rows or any(has_named(row, named) for row in rows):
         return None
     widest = max(rows, key=lambda row: (len(find_named(row, named)), _plain_cells(row), -row.line))
@@ -229,10 +233,6 @@ def twin_columns(header: Row, column: int, named: Collection[int]) -> list[int]:
 
 def twins_differ(path: Path, header: Row, column: int) -> InputError:
     return at_line(path, header.line, f"two columns are headed {brief(header.cells[column])}, and differ")
-
-
-def no_sheets(path: Path) -> InputError:
-    return InputError(f"{path}: this is not an .xlsx workbook, so it has no sheet for --sheet to choose")
 
 
 def note_unused(path: Path, header: Row, columns: Collection[int], missing: Collection[str]) -> None:

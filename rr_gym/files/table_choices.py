@@ -74,9 +74,29 @@ def choices_for_map(columns: Any, sheet: Any, paths: Mapping[str, Path]) -> dict
     return {table: TableChoice(headings[table], sheets.get(table)) for table in _ROLES}
 
 
-def is_map_role(key: str) -> bool:
-    """Whether a key of `--columns` can be for a node table or an edge list."""
-    return key in (*NODE_ROLES, *EDGE_ROLES) or key.partition(".")[0] in _ROLES
+def split_for_log(
+    columns: Any, sheet: Any, log: Path, roles: Sequence[str]
+) -> tuple[TableChoice, dict[str, dict[str, str]]]:
+    """Share out the named columns and sheets between a log and the tables of its map.
+
+    Args:
+        columns: As for `named_columns`. A role that both could have, such as `node`, is the log's.
+        sheet: As for `named_sheets`. A bare name is for the log if that is a workbook.
+        log: The log's file.
+        roles: The roles of a log's columns.
+
+    Returns:
+        The log's choice, and `columns` and `sheet` as keywords of `load`, for each that has anything left.
+    """
+    headings = named_columns(columns)
+    for key in headings:
+        if key not in (*roles, *NODE_ROLES, *EDGE_ROLES) and key.partition(".")[0] not in _ROLES:
+            raise unknown_role(key, roles)
+    own = {role: headings.pop(role) for role in list(headings) if role in roles}
+    sheets = named_sheets(sheet)
+    own_sheet = sheets.pop(ANY_TABLE if ANY_TABLE in sheets and is_workbook(log) else "log", None)
+    left = {"columns": headings, "sheet": sheets}
+    return TableChoice(own, own_sheet), {key: value for key, value in left.items() if value}
 
 
 def unknown_role(key: str, roles: Sequence[str] = ()) -> InputError:

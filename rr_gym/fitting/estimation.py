@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rr_gym.errors import InputError
+from rr_gym.errors import InputError, some
 from rr_gym.files.loading import load
+from rr_gym.files.logs.days import as_span
 from rr_gym.files.save_problem import problem_keys
 from rr_gym.files.text import note, notes_on_success
 from rr_gym.fitting.kaplan_meier import kaplan_meier
@@ -20,7 +21,8 @@ from rr_gym.problem import Problem
 from rr_gym.support.arrays import Floats, Ints
 
 # A fingerprint hashes the decay once for each node, so a large map gets a shorter one.
-_MOST_SHARES, _MOST_SHARES_IN_ALL = (2_000, 20_000), 20_000_000
+_MOST_SHARES_IN_ALL = 20_000_000
+_MOST_SHARES = (2_000, 20_000)  # on the largest map, and on the smallest
 _FEW = 10  # events, whose count has a standard error of about a third
 
 
@@ -32,8 +34,9 @@ def fit(source: str | os.PathLike[str] | Problem, log: str | os.PathLike[str], *
         log: A table with a time, and a node or coordinates; perhaps an end or a duration, and an amount.
         keys: The overrides of `load`, of which `step_seconds` is needed. `since` and `until` select dates,
             both inclusive, and `hours="17-23"` hours of the day; `within` is how many metres an event may
-            be from its node. `day_first`, `timezone`, `time_format`, `duration_unit`, `columns` and
-            `skip_bad_rows` say how to read the log.
+            be from its node. `day_first`, `timezone`, `time_format`, `year`, `duration_unit`, `columns`,
+            `sheet` and `skip_bad_rows` say how to read the log. With a `survival` or a `decay`, the log's end
+            times are not read.
     """
     found = estimate(source, log, keys)
     for label, text in found.rows():
@@ -84,7 +87,7 @@ class Fit:
                 f"survival {self.decay.survival:.6g}" if isinstance(self.decay, Survival) else "Kaplan-Meier"
             )
             decay = (
-                f"half is gone after {_span(facts['median_wait_seconds'])}; {method}, "
+                f"half is gone after {as_span(facts['median_wait_seconds'])}; {method}, "
                 f"from {facts['used'] - facts['censored']:,} ends and {facts['censored']:,} censored"
             )
         rate = (
@@ -112,7 +115,7 @@ class Fit:
 
 @notes_on_success()
 def estimate(source: Any, log: str | os.PathLike[str], keys: dict[str, Any]) -> Fit:
-    selection, overrides = Selection.taken_from(keys)
+    selection, overrides = Selection.taken_from(keys, log)
     if "rate" in overrides:
         raise InputError("fit estimates the rates from the log, so leave out --rate")
     base, has_decay = _load_map(source, overrides)
@@ -120,9 +123,7 @@ def estimate(source: Any, log: str | os.PathLike[str], keys: dict[str, Any]) -> 
     if not events.amounts.any():
         raise InputError(f"{log}: the amount of every selected event is 0")
     decay: Listed | Survival | None = None
-    if events.lifetimes is not None and overrides.keys() & {"survival", "decay"}:
-        note(log, "its end times were not used, since a survival or decay is given")
-    elif events.lifetimes is not None and base.visible:
+    if events.lifetimes is not None and base.visible:
         note(log, "visible stock needs a survival, so one was fitted in place of the decay's true shape")
         decay = _likeliest_survival(log, events.lifetimes, events)
     elif events.lifetimes is not None:
@@ -133,9 +134,13 @@ def estimate(source: Any, log: str | os.PathLike[str], keys: dict[str, Any]) -> 
         if len(shares) == most:
             note(log, f"the decay was cut off after {most:,} steps, with {shares[-1]:.2%} still waiting")
     elif not has_decay:
+        unread = ""
+        if events.unread:
+            unread = f". If one of the unread columns {some(events.unread)} tells it, name that with "
+            unread += "--columns end=HEADING or --columns duration=HEADING"
         raise InputError(
-            f"{log}: the log has no end times or durations, so it does not show how long an event waits; "
-            "give --survival, the chance that one lasts a step"
+            f"{log}: no end times or durations were read, so the log does not show how long an event waits; "
+            f"give --survival, the chance that one lasts a step{unread}"
         )
     steps = events.period.seconds / step_seconds_of(base)
     rates = np.bincount(events.nodes, events.amounts, base.graph.size) / steps
@@ -182,13 +187,3 @@ def with_estimates(base: Problem, rates: Floats, decay: Decay | None = None) -> 
             own.pop("decay", None)
         keys |= decay_keys(decay)
     return Problem(**keys, name=base.name).with_rounding(base.rounding)
-
-
-def _span(seconds: float) -> str:
-    return (
-        f"{seconds:.3g} s"
-        if seconds < 120
-        else f"{seconds / 60:.3g} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.3g} h"
-    )

@@ -7,12 +7,15 @@ from datetime import date, datetime
 import numpy as np
 
 from rr_gym.errors import InputError, brief
-from rr_gym.files.logs.reader import EventLog
-from rr_gym.files.logs.timestamps import DAY, EPOCH, as_date
-from rr_gym.files.text import note
+from rr_gym.files.logs.days import DAY, EPOCH, as_date
+from rr_gym.files.logs.event_log import EventLog
+from rr_gym.files.text import note, warn
 from rr_gym.support.arrays import Bools, Floats
 
 _HOURS = re.compile(r"(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?")
+_STRAY_SHARE = 0.1  # of the events, at most, are strays at either end of a log
+_SHORTEST_GAP = 7  # days; a shorter one may be a holiday
+_EVENTS_MISSED = 20  # a gap is no chance if it would have held this many at the rate of the rest
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,14 @@ class Period:
 
     def day_of(self, times: Floats) -> Floats:
         """0 for a time on the first day."""
-        return times // DAY - self.first_day
+        return np.floor(times / DAY) - self.first_day
 
     def holds(self, times: Floats) -> Bools:
         day = self.day_of(times)
-        return (day >= 0) & (day < self.days) & ((times - self.opens) % DAY < self.daily_seconds)
+        on_the_days = (day >= 0) & (day < self.days)
+        if self.daily_seconds == DAY:
+            return on_the_days
+        return on_the_days & ((times - self.opens) % DAY < self.daily_seconds)
 
     def shifts(self, daily: bool) -> Floats:
         """(shifts, 2) The start and end of each unbroken stretch. Whole days are one, unless `daily`."""
@@ -85,7 +91,42 @@ def select_period(
         raise InputError(f"{log.path}: no event is from {as_date(first)} until {as_date(last)}; {covered}")
     if beyond := max(earliest - first, 0) + max(last - latest, 0):
         note(log.path, f"{covered}; the {beyond:,} selected days outside that count as days with no events")
-    return Period(first, last - first + 1, opens, closes, dated=True)
+    period = Period(first, last - first + 1, opens, closes, dated=True)
+    _warn_of_strays(log, period, at_start=since is None, at_end=until is None)
+    return period
+
+
+def _warn_of_strays(log: EventLog, period: Period, at_start: bool, at_end: bool) -> None:
+    """Warn of a few events far from the rest, which stretch the period at an end that was not given."""
+    day = period.day_of(log.times)
+    inside = (day >= 0) & (day < period.days)
+    counts = np.bincount(day[inside].astype(np.int64))
+    days = np.flatnonzero(counts)
+    so_far = counts[days].cumsum()
+    total = int(inside.sum())
+    most_strays = max(int(_STRAY_SHARE * total), 1)
+    if total < 2 * most_strays + 2:
+        return
+    # The core is the days of all events but the first and the last few.
+    first, last = np.searchsorted(so_far, [most_strays + 1, total - most_strays])
+    core_days = days[last] - days[first] + 1
+    gaps = np.diff(days) - 1  # the empty days after each day but the last
+    shortest = max(_SHORTEST_GAP, _STRAY_SHARE * core_days, _EVENTS_MISSED * core_days / total)
+    long = np.flatnonzero(gaps >= shortest)
+    cuts = [("--from", gap) for gap in long[long < first][-1:] if at_start]
+    cuts += [("--until", gap) for gap in long[long >= last][:1] if at_end]
+    for option, gap in cuts:
+        early = option == "--from"
+        strays = inside & (day <= days[gap] if early else day > days[gap])
+        row = strays.argmax()
+        count = int(strays.sum())
+        events = "1 event is" if count == 1 else f"{count:,} events are"
+        warn(
+            log.path,
+            f"{events} over {gaps[gap]:,} days {'before' if early else 'after'} the rest, as on line "
+            f"{log.lines[row]}, dated {as_date(log.times[row] // DAY)}; the empty days between lower every "
+            f"rate, unless you give {option} {period.date(days[gap + 1] if early else days[gap])}",
+        )
 
 
 def day_given(option: str, day: date | str) -> int:

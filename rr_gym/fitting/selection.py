@@ -10,24 +10,27 @@ from typing import Any
 import numpy as np
 
 from rr_gym.errors import InputError, brief
-from rr_gym.files.logs.log_format import LogFormat
-from rr_gym.files.logs.reader import read_log
-from rr_gym.fitting.nearest_node import check_places, nearest_nodes
+from rr_gym.files.logs.log_format import ROLES, LogFormat
+from rr_gym.files.table_choices import split_for_log
+from rr_gym.fitting.first_events import note_first_events
+from rr_gym.fitting.nearest_node import nearest_nodes, with_checked_places
 from rr_gym.fitting.period import Period, day_given, hours_given, select_period
 from rr_gym.problem import Problem
 from rr_gym.support.arrays import Bools, Floats, Ints
+from rr_gym.support.checks import whole_number
 
 WITHIN = 100.0  # metres
 
 
 @dataclass(frozen=True)
 class Selection(LogFormat):
-    """The keywords that `fit` and `replay` share."""
+    """The keywords that `fit` and `replay` share, and whether the log's end times count."""
 
     since: date | str | None = None
     until: date | str | None = None
     hours: str | tuple[float, float] | None = None
     within: float = WITHIN
+    use_ends: bool = True  # not a keyword: a survival or a decay that is given takes their place
 
     def __post_init__(self) -> None:
         """Fail now, and not after a long log has been read."""
@@ -39,13 +42,24 @@ class Selection(LogFormat):
             hours_given(self.hours)
         if not (isinstance(self.within, int | float) and self.within >= 0):
             raise InputError(f"--within must be a distance of 0 or more, not {brief(self.within)}")
+        if self.year is not None:
+            whole_number("--year", self.year, 1905, 9999)
 
     @classmethod
-    def taken_from(cls, keys: Mapping[str, Any]) -> tuple["Selection", dict[str, Any]]:
-        """The selection among these keywords, and the others. One that is None is not given."""
-        own = {field.name for field in fields(cls)}
+    def taken_from(cls, keys: Mapping[str, Any], log: Any) -> tuple["Selection", dict[str, Any]]:
+        """The selection among these keywords, and those left for `load`. One that is None is not given."""
         given = {key: value for key, value in keys.items() if value is not None}
-        return cls(**{key: given.pop(key) for key in own & given.keys()}), given
+        choice, for_map = split_for_log(
+            given.pop("columns", None), given.pop("sheet", None), _path(log), ROLES
+        )
+        own = {field.name for field in fields(cls)} - {"use_ends"}
+        selection = cls(
+            **{key: given.pop(key) for key in own & given.keys()},
+            columns=choice.columns,
+            sheet=choice.sheet,
+            use_ends=not given.keys() & {"survival", "decay"},
+        )
+        return selection, given | for_map
 
 
 @dataclass(frozen=True)
@@ -81,6 +95,7 @@ class Events:
     clocked: bool
     period: Period
     tally: Tally
+    unread: list[str]  # as in EventLog
 
 
 def step_seconds_of(problem: Problem) -> float:
@@ -93,13 +108,16 @@ def step_seconds_of(problem: Problem) -> float:
 
 
 def select_events(problem: Problem, path: str | os.PathLike[str], selection: Selection) -> Events:
+    from rr_gym.files.logs.reader import read_log  # which loads pyarrow
+
     step = step_seconds_of(problem)
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a log, not {brief(path)}")
     try:
-        log = read_log(Path(path).expanduser(), problem, selection)
+        log = read_log(_path(path), problem, selection, selection.use_ends)
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it") from None
+    if log.places is not None:
+        log = with_checked_places(problem, log, selection.within)
+    note_first_events(problem, log)
     hours = None if selection.hours is None else hours_given(selection.hours)
     period = select_period(log, selection.since, selection.until, hours)
     rows = np.flatnonzero(period.holds(log.times))
@@ -107,10 +125,9 @@ def select_events(problem: Problem, path: str | os.PathLike[str], selection: Sel
     if not in_period:
         raise InputError(f"{path}: none of its {len(log.times):,} events is in the time selected: {period}")
     if log.nodes is not None:
-        nodes = log.nodes[rows]
+        nodes = log.nodes[rows].astype(np.int64)
     else:
         assert log.places is not None
-        check_places(problem, log)
         nodes, distances = nearest_nodes(problem, log.places[rows])
         near = distances <= selection.within
         if not near.any():
@@ -119,11 +136,27 @@ def select_events(problem: Problem, path: str | os.PathLike[str], selection: Sel
                 f"nearest is {distances.min():,.0f} m away; check the map and the coordinates' order, or "
                 "raise --within"
             )
-        rows, nodes = rows[near], nodes[near]
+        rows = rows[near]
+        nodes = nodes[near]
     count = len(log.times)
     tally = Tally(count, len(rows), count - in_period, in_period - len(rows), log.bad_rows, selection.within)
     lifetimes = None
     if log.waits is not None:  # rounded first, so that 0.3 / 0.1 is 3 steps
         lifetimes = np.clip(np.ceil((log.waits[rows] / step).round(6)), 1, 2**53).astype(np.int64)
-    times, amounts = log.times[rows], log.amounts[rows]
-    return Events(times, nodes, amounts, lifetimes, log.censored[rows], log.clocked, period, tally)
+    return Events(
+        times=log.times[rows],
+        nodes=nodes,
+        amounts=log.amounts[rows],
+        lifetimes=lifetimes,
+        censored=log.censored[rows],
+        clocked=log.clocked,
+        period=period,
+        tally=tally,
+        unread=log.unread,
+    )
+
+
+def _path(log: Any) -> Path:
+    if not isinstance(log, str | os.PathLike):
+        raise InputError(f"expected the path of a log, not {brief(log)}")
+    return Path(log).expanduser()

@@ -1,187 +1,161 @@
-"""Finding a log's header, and the role of each of its columns."""
+"""The role of each of a log's columns. One that the user named beats every guess."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from typing import NamedTuple
 
-from rr_gym.errors import InputError, brief, some, unknown
+from rr_gym.errors import brief, some
+from rr_gym.files.logs import headings
+from rr_gym.files.logs.beside_times import companions
+from rr_gym.files.logs.log_format import END_ROLES, LogFormat
+from rr_gym.files.logs.sample import Sample, has_digit
+from rr_gym.files.logs.time_columns import TimeChooser
+from rr_gym.files.logs.values import POINT, POINT_WORD
 from rr_gym.files.node_table import Names
-from rr_gym.files.table import SPACES, Row, Table, column_key
-from rr_gym.files.text import at_line
-from rr_gym.files.units import seconds_in
+from rr_gym.files.table import column_key, find_named
+from rr_gym.files.text import note, warn
 
-ROLES = (
-    *("time", "date", "end", "end_date", "duration", "censored", "amount"),
-    *("node", "latitude", "longitude", "x", "y"),
-)
-# Whole headings, as `column_key` spells them, in order of preference.
-_HEADINGS = {
-    "time": "time timestamp datetime starttime start started startedat begin createdat t ts when epoch unix",
-    "date": "date startdate day",
-    "end": "end endtime ended endedat until finish finished stop closed resolved cleared expires expiry",
-    "end_date": "enddate",
-    "duration": "duration wait waittime waitingtime waited patience lifetime dwell dwelltime",
-    "censored": "censored",
-    "amount": "amount quantity qty count reward weight value",
-    "node": "node nodeid nodename vertex osmid",
-    "latitude": "latitude lat",
-    "longitude": "longitude lon lng long",
-    "x": "x easting",
-    "y": "y northing",
-}
-_TIME_WORDS = {"time", "timestamp", "datetime", "at", "ts", "epoch", "unix", "unixtime", "utc"}
-_START_WORDS = {"start", "started", "begin", "created", "opened", "request", "requested", "arrival", "arrive"}
-_END_WORDS = {*_HEADINGS["end"].split(), "close", "departure", "depart", "left", "expired"}
-# The end of a trip is neither where nor how long its rider waited.
-_OTHER_END_WORDS = {"dropoff", "drop", "destination", "dest", "updated", "modified", "zone"}
+WAIT_ROLES = (*END_ROLES, "duration", "censored")
+_PLACES = (("longitude", "latitude"), ("x", "y"), ("point",))
 _NEVER_NODES = {"", "id", "index", "row", "no", "number", "event", "eventid"}
+_POINT_WORDS = {
+    "location",
+    "point",
+    "position",
+    "coordinates",
+    "coords",
+    "geometry",
+    "geom",
+    "latlon",
+    "latlng",
+}
 
 
-class ColumnRoles(NamedTuple):
-    delimiter: str
-    header: Row
-    columns: dict[str, int]  # role: column
+class RoleFinder:
+    """Gives each role a column.
 
-    def heading(self, role: str) -> str:
-        return self.header.cell(self.columns[role])
+    Args:
+        sample: The log's first rows.
+        form: The user's options.
+        given: The heading that the user gave for some roles, or "" to have none.
+    """
 
+    def __init__(self, sample: Sample, form: LogFormat, given: Mapping[str, str]) -> None:
+        self._sample = sample
+        self._named = find_named(sample.header, given)
+        self._dropped = {role for role, heading in given.items() if not heading}
+        self._times = TimeChooser(sample, form, self._named, self._dropped)
 
-def find_layout(
-    table: Table, named: Mapping[str, str] | str | None, nodes: Names, placed: bool
-) -> ColumnRoles:
-    """`named` gives some roles' headings. `placed` says that the map has coordinates."""
-    given = _given_headings(named)
-    found = []
-    for delimiter in table.delimiters:
-        rows = table.sample(delimiter)
-        for row in rows[:50]:
-            matches = _matches(row, given)
-            if len(row.cells) > 1 and matches.keys() & {"time", "date"}:
-                merit = (delimiter != SPACES, len(matches), len(row.cells) >= len(rows[-1].cells), -row.line)
-                found.append((merit, delimiter, row, matches))
-    if not found:
-        firsts = [row.cells for mark in table.delimiters for row in table.sample(mark)[:1]]
-        first = max([[], *firsts], key=len)
-        raise InputError(
-            f"{table.path}: found no header with a time column; the first row has "
-            f"{some(first)}. Add a header, or use --columns time=HEADING"
+    def roles(self, nodes: Names, placed: bool, use_ends: bool) -> dict[str, int]:
+        """The column of each role. `placed` says that the map has coordinates."""
+        roles = self._times.start()
+        if not roles:
+            cause = f"none of {some(self._sample.header.cells)} is clearly a time; use --columns time=HEADING"
+            raise self._sample.refusal(cause)
+        if use_ends:
+            roles |= self._waits(start_has_clock=bool(roles.keys() & {"time", "hour"}))
+        elif self._named.keys() & set(WAIT_ROLES) or self._may_have_ends():
+            note(self._sample.path, "its end times were not used, since a survival or decay is given")
+        roles |= self._guess("amount")
+        kept = {"am_pm", "zone"} | ({"end_am_pm", "end_zone"} if "end" in roles else set())
+        roles |= {role: column for role, column in self._named.items() if role in kept}
+        roles |= self._place(roles, nodes, placed)
+        return roles | companions(self._sample, self._named | roles, self._named.keys() | self._dropped)
+
+    def _may_have_ends(self) -> bool:
+        cells = self._sample.header.cells
+        times = filter(None, map(headings.time_heading, cells))
+        return any(time.is_end for time in times) or any(
+            headings.plain_role(c)[0] == "duration" for c in cells
         )
-    _, delimiter, header, matches = max(found, key=lambda candidate: candidate[0])
-    for role, heading in given.items():
-        if heading and role not in matches:
-            raise at_line(table.path, header.line, unknown("column", heading, header.cells))
-    for role, rivals in matches.items():
-        headings = [header.cells[column] for column in rivals]
-        if len(set(map(column_key, headings))) > 1:
-            cause = f"any of {some(headings)} could be the {role}; choose with --columns {role}=HEADING"
-            raise at_line(table.path, header.line, cause)
-    layout = ColumnRoles(delimiter, header, {role: rivals[0] for role, rivals in matches.items()})
-    _drop_misleading(table, layout, nodes)
-    _settle_times(layout.columns)
-    _settle_place(table, layout, nodes, placed and "node" not in given)
-    return layout
 
+    def _waits(self, start_has_clock: bool) -> dict[str, int]:
+        """An end, a duration or, if both are guessed, both: the reader then sees whether they agree."""
+        end_is_named = bool(self._named.keys() & {"end", "end_date"})
+        if end_is_named and "duration" in self._named:
+            raise self._sample.refusal("--columns names both an end and a duration; name only one of them")
+        roles = {}
+        if "duration" not in self._named and (end_is_named or "end" not in self._dropped):
+            roles |= self._times.end(start_has_clock)
+        if not end_is_named:
+            roles |= self._guess("duration")
+        return roles | self._guess("censored") if roles else {}
 
-def is_header(row: Row) -> bool:
-    """Whether the row has a time and one more of a log's headings."""
-    roles = _matches(row, {}).keys()
-    return len(roles) > 1 and bool(roles & {"time", "date"})
+    def _guess(self, role: str) -> dict[str, int]:
+        """The named column, or the one that is plainly headed for the role, if its cells agree."""
+        if role in self._named or role in self._dropped:
+            return {role: self._named[role]} if role in self._named else {}
+        cells = self._sample.header.cells
+        free = [column for column in range(len(cells)) if column not in self._named.values()]
+        ranks = {column: headings.plain_role(cells[column]) for column in free}
+        ranks = {column: found for column, found in ranks.items() if found[0] == role}
+        best = [column for column, found in ranks.items() if found == min(ranks.values())]
+        if len({column_key(cells[column]) for column in best}) > 1:
+            names = some(cells[column] for column in best)
+            raise self._sample.refusal(
+                f"any of {names} could be the {role}; choose with --columns {role}=HEADING"
+            )
+        if (
+            best
+            and role in ("amount", "duration")
+            and self._sample.mostly(best[0], lambda c: not has_digit(c))
+        ):
+            warn(
+                self._sample.path,
+                f"{brief(cells[best[0]])} holds no numbers, so it was not read as the {role}",
+            )
+            return {}
+        return {role: best[0]} if best else {}
 
+    def _place(self, taken: Mapping[str, int], nodes: Names, placed: bool) -> dict[str, int]:
+        """The node column or one kind of coordinates: what the user named, or else what the map can use."""
+        if "node" in self._named:
+            return {"node": self._named["node"]}
+        named_kinds = [kind for kind in _PLACES if self._named.keys() & set(kind)]
+        place = next(filter(None, map(self._coordinates, named_kinds or _PLACES)), {})
+        if place and named_kinds:
+            return place
+        if named_kinds:
+            raise self._sample.refusal(f"--columns needs both of {' and '.join(named_kinds[0])}")
 
-def words(heading: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+        def names_nodes(column: int) -> bool:
+            cells = self._sample.filled(column)
+            found = sum(nodes.find(cell) is not None for cell in cells)
+            return 2 * found > len(self._sample)
 
+        node = self._guess("node")
+        if not node and not (place and placed) and "node" not in self._dropped:
+            keys = dict(enumerate(map(column_key, self._sample.header.cells)))
+            used = [*taken.values(), *place.values(), *self._named.values()]
+            free = [column for column, key in keys.items() if key not in _NEVER_NODES and column not in used]
+            fitting = list(filter(names_nodes, free))
+            node = {"node": fitting[0]} if len(fitting) == 1 else {}
+        if node and (not (place and placed) or names_nodes(node["node"])):
+            return node
+        if not place:
+            raise self._sample.refusal(
+                f"none of {some(self._sample.header.cells)} is clearly a node column, latitude and "
+                "longitude, x and y, or a point; name them, as in --columns node=HEADING"
+            )
+        return place
 
-def _given_headings(named: Mapping[str, str] | str | None) -> dict[str, str]:
-    if isinstance(named, str):
-        pairs = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", named)]
-        if not all(equals for _, equals, _ in pairs):
-            raise InputError(f"--columns takes role=heading, as in time=Opened,node=Room, not {brief(named)}")
-        named = {role.strip(): heading.strip() for role, _, heading in pairs}
-    for role in named or ():
-        if role not in ROLES:
-            raise unknown("role of a column", role, ROLES)
-    return dict(named or {})
+    def _coordinates(self, kind: tuple[str, ...]) -> dict[str, int]:
+        if kind == ("point",) and "point" not in self._named.keys() | self._dropped:
+            return self._point()
+        found = {role: column for own in kind for role, column in self._guess(own).items()}
+        return found if len(found) == len(kind) else {}
 
-
-def _matches(row: Row, given: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each role, the columns that fit it best."""
-    ranked: dict[str, dict[int, list[int]]] = {}
-    for column, heading in enumerate(row.cells):
-        chosen = [role for role, name in given.items() if name and column_key(name) == column_key(heading)]
-        role, rank = (chosen[0], -1) if chosen else _role(heading)
-        if role and (chosen or role not in given):
-            ranked.setdefault(role, {}).setdefault(rank, []).append(column)
-    return {role: by_rank[min(by_rank)] for role, by_rank in ranked.items()}
-
-
-def _role(heading: str) -> tuple[str | None, int]:
-    """What a heading names, and a rank that is lower for a surer match."""
-    parts = words(heading)
-    bare = "".join(parts[:-1]).removesuffix("in") if len(parts) > 1 and seconds_in(parts[-1]) else None
-    for role, spellings in _HEADINGS.items():
-        known = spellings.split()
-        for key in (column_key(heading), bare):
-            if key in known:
-                return role, 90 if key in ("day", "t") else known.index(key)
-    said = set(parts)
-    if said & _OTHER_END_WORDS or len(parts) > 5:
-        return None, 0
-    ends, rank = bool(said & _END_WORDS), 50 if said & _START_WORDS else 60
-    for role in ("latitude", "longitude"):
-        if said & set(_HEADINGS[role].split()):
-            return None if ends else role, rank
-    if said & _TIME_WORDS or column_key(heading) in _START_WORDS | _END_WORDS:
-        return "end" if ends else "time", rank
-    if "date" in said:
-        return "end_date" if ends else "date", rank
-    return None, 0
-
-
-def _drop_misleading(table: Table, layout: ColumnRoles, nodes: Names) -> None:
-    """`day` may be a weekday beside a whole timestamp, and `stop` a node."""
-    columns = layout.columns
-    for row in [row for row in table.sample(layout.delimiter) if row.line > layout.header.line][:1]:
-        whole = "time" in columns and re.search(r"(19[1-9]|20\d)\d|\d{9}|/", row.cell(columns["time"]))
-        if whole and "date" in columns and column_key(layout.heading("date")) == "day":
-            del columns["date"]
-        if "end" in columns and nodes.find(row.cell(columns["end"])) is not None:
-            del columns["end"]
-
-
-def _settle_times(columns: dict[str, int]) -> None:
-    """A lone date column holds the time too. An end makes a duration needless."""
-    for time, date in (("time", "date"), ("end", "end_date")):
-        if time not in columns and date in columns:
-            columns[time] = columns.pop(date)
-    if "end" in columns:
-        columns.pop("duration", None)
-    elif "duration" not in columns:
-        columns.pop("censored", None)
-
-
-def _settle_place(table: Table, layout: ColumnRoles, nodes: Names, placed: bool) -> None:
-    """Keep the node column or one pair of coordinates, whichever the map can use."""
-    columns, header = layout.columns, layout.header
-    rows = [row for row in table.sample(layout.delimiter) if row.line > header.line]
-
-    def names_nodes(column: int) -> bool:
-        return 2 * sum(nodes.find(row.cell(column)) is not None for row in rows) > len(rows)
-
-    pair = next((both for both in (("longitude", "latitude"), ("x", "y")) if columns.keys() >= set(both)), ())
-    if "node" not in columns and not (pair and placed):
-        free = [c for c, name in enumerate(header.cells) if column_key(name) not in _NEVER_NODES]
-        fitting = [column for column in free if column not in columns.values() and names_nodes(column)]
-        if len(fitting) == 1:
-            columns["node"] = fitting[0]
-    by_name = "node" in columns and (not (pair and placed) or names_nodes(columns["node"]))
-    if not by_name and not pair:
-        cause = (
-            f"none of {some(header.cells)} is clearly a node column, latitude and longitude, or x and y; "
-            "name them, as in --columns node=HEADING"
-        )
-        raise at_line(table.path, header.line, cause)
-    for role in {"node", "latitude", "longitude", "x", "y"} - set(("node",) if by_name else pair):
-        columns.pop(role, None)
+    def _point(self) -> dict[str, int]:
+        """`POINT (10 50)` says what it is. A bare pair of numbers needs a heading that does."""
+        found = []
+        for column, heading in enumerate(self._sample.header.cells):
+            said = set(headings.words(heading)) | {column_key(heading)}
+            is_pair = said & _POINT_WORDS and self._sample.mostly(column, re.compile(POINT, re.I).fullmatch)
+            is_point = is_pair or self._sample.mostly(column, re.compile(POINT_WORD, re.I).match)
+            if is_point and headings.is_of_the_start(heading) and column not in self._named.values():
+                found.append(column)
+        if len(found) > 1:
+            names = some(self._sample.header.cells[column] for column in found)
+            raise self._sample.refusal(
+                f"any of {names} could be the point; choose with --columns point=HEADING"
+            )
+        return {"point": found[0]} if found else {}

@@ -1,255 +1,237 @@
 """Reading a log into arrays, a block of rows at a time."""
 
-import logging
-import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
-from rr_gym.errors import InputError, brief, unknown
+from rr_gym.errors import InputError, brief
+from rr_gym.files.logs import beside_times, headings
 from rr_gym.files.logs.bad_rows import BadRows
-from rr_gym.files.logs.columns import find_layout, is_header, words
-from rr_gym.files.logs.durations import spelt_seconds, unit_seconds
-from rr_gym.files.logs.log_format import LogFormat
-from rr_gym.files.logs.timeline import settle
-from rr_gym.files.logs.timestamps import BLANK, STAMP, StampParser
+from rr_gym.files.logs.blocks import Block, Body, in_columns
+from rr_gym.files.logs.columns import RoleFinder
+from rr_gym.files.logs.days import DAY
+from rr_gym.files.logs.durations import unit_seconds
+from rr_gym.files.logs.event_log import EventLog
+from rr_gym.files.logs.header import find_header, is_header
+from rr_gym.files.logs.log_format import END_ROLES, ROLES, START_ROLES, LogFormat
+from rr_gym.files.logs.moments import Moment
+from rr_gym.files.logs.sample import Sample
+from rr_gym.files.logs.timeline import Settler, Stamped, Timeline
+from rr_gym.files.logs.timestamps import StampReader
+from rr_gym.files.logs.values import ValueReader
+from rr_gym.files.logs.waits import check_agreement, until_the_last_time
 from rr_gym.files.node_table import Names
-from rr_gym.files.numbers import TableNumbers, as_truth
-from rr_gym.files.table import Row, Table, column_key, note_unused
-from rr_gym.files.text import note, warn
-from rr_gym.files.units import seconds_in
+from rr_gym.files.numbers import TableNumbers
+from rr_gym.files.table import Table, column_key, find_named, note_unused, twin_columns, twins_differ
+from rr_gym.files.table_choices import named_columns, unknown_role
+from rr_gym.files.text import Progress, note, warn
 from rr_gym.problem import Problem
-from rr_gym.support.arrays import Bools, Floats, Ints
 
-MAX_EVENTS, MAX_LOG_BYTES, MAX_LOG_CELLS = 20_000_000, 2**30, 200_000_000
-_BLOCK = 10_000  # rows
-_SECONDS_BETWEEN_NOTES = 5.0
-_STAMPED = ("time", "date", "end", "end_date")
+MAX_EVENTS = 20_000_000  # which take about 2.5 GB to fit
+MAX_LOG_BYTES = 2**30  # as text, which is held in memory while it is read
 _NUMERIC = ("latitude", "longitude", "x", "y", "amount", "duration")
-_NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "\\n"}
+_ROWS_FOR_MARKS = 10_000  # whose numbers show the decimal mark
 
 
-@dataclass(frozen=True)
-class EventLog:
-    """The rows of a log. Each array has an entry for each, and either `nodes` or `places` is None."""
+def read_log(path: Path, problem: Problem, form: LogFormat, use_ends: bool = True) -> EventLog:
+    """Read a log of events on a problem's map.
 
-    path: Path
-    times: Floats  # seconds on the local clock since 1970 or, if not `dated`, since midnight
-    nodes: Ints | None
-    places: Floats | None  # (events, 2)
-    amounts: Floats
-    waits: Floats | None  # seconds from the start to the end; None if the log has no ends
-    censored: Bools  # the event was still waiting after `waits`, and its real end is unknown
-    in_degrees: bool  # the places' headings are longitude and latitude
-    dated: bool
-    clocked: bool
-    bad_rows: int
-
-
-def read_log(path: Path, problem: Problem, form: LogFormat) -> EventLog:
-    return _Reader(path, problem, form).read()
+    Args:
+        path: The log, as any table.
+        problem: The map, whose nodes the log may name.
+        form: The options that say how to read it.
+        use_ends: Whether to read when events end. If not, those columns are passed over.
+    """
+    given = named_columns(form.columns)
+    for role in given:
+        if role not in ROLES:
+            raise unknown_role(role, ROLES)
+    reader = _Reader(path, problem, form, given)
+    return reader.assemble(reader.read_columns(use_ends))
 
 
 class _Reader:
-    def __init__(self, path: Path, problem: Problem, form: LogFormat) -> None:
-        self.path, self.problem, self.form = path, problem, form
-        self.names = Names(dict.fromkeys(problem.nodes))
-        self.table = Table(
-            path,
-            MAX_EVENTS,
-            problem.nodes,
-            most_bytes=MAX_LOG_BYTES,
-            most_cells=MAX_LOG_CELLS,
-            is_header=is_header,
-        )
-        self.layout = find_layout(self.table, form.columns, self.names, problem.coordinates is not None)
+    def __init__(self, path: Path, problem: Problem, form: LogFormat, given: dict[str, str]) -> None:
+        self.path = path
+        self.problem = problem
+        self.form = form
+        self.given = given
         self.bad = BadRows(path, form.skip_bad_rows)
-        self.parser = StampParser(form.time_format)
-        self.passed_over: list[Row] = []
-        self.unit = self._duration_unit() if "duration" in self.layout.columns else None
-        self.unit_was_assumed = False
+        self.stamp_reader = StampReader(form.year)
 
-    def read(self) -> EventLog:
-        parts: dict[str, list[Any]] = {}
-        for rows in self._blocks():
-            if not parts:  # the first block's numbers show the decimal mark
-                numeric = [column for role, column in self.layout.columns.items() if role in _NUMERIC]
-                cells = (row.cell(column) for row in rows for column in numeric)
-                self.numbers = TableNumbers(cells, self.layout.delimiter)
-            for role, values in self._read_block(rows).items():
-                parts.setdefault(role, []).append(values)
-        if not parts:
-            self.bad.report(0 if self.bad.lines else 1)
-            raise InputError(f"{self.path}: there are no rows under the header")
-        self._note_columns()
-        del self.table  # its text is as large as all that follows
-        return self._assemble({role: np.concatenate(parts.pop(role)) for role in list(parts)})
-
-    def _blocks(self) -> Iterator[list[Row]]:
-        header, rows = self.layout.header, self.table.rows(self.layout.delimiter)
-        width, due = len(header.cells), time.monotonic() + _SECONDS_BETWEEN_NOTES
-        while block := list(islice(rows, _BLOCK)):
-            body = []
-            for row in block:
-                if row.line < header.line or (row.is_marked and self._is_comment(row)):
-                    self.passed_over += [row] if len(self.passed_over) < 9 and row.line != header.line else []
-                elif len(row.cells) > width:
-                    cause = f"{len(row.cells)} cells under a header of {width}"
-                    self.bad.mark([row.line], f"{cause}; does a name or a number hold the delimiter?")
-                elif row.cells != header.cells:
-                    body.append(row)
-            if body:
-                self.table.check_body(header, self.layout.columns.values(), body)
-                yield body
-            if time.monotonic() > due:
-                logging.getLogger("rr_gym").info("%s: %s lines read", self.path, f"{block[-1].line:,}")
-                due = time.monotonic() + _SECONDS_BETWEEN_NOTES
-
-    def _is_comment(self, row: Row) -> bool:
-        """A row that begins like a comment may be an event with a name or a number such as #12."""
-        return self.layout.columns["time"] == 0 or not any(
-            letter.isdigit() for letter in row.cell(self.layout.columns["time"])
+    def read_columns(self, use_ends: bool) -> dict[str, list[Any]]:
+        """Each role's values, block by block. The table's text is freed on return."""
+        table = Table(
+            self.path,
+            MAX_EVENTS,
+            self.problem.nodes,
+            most_bytes=MAX_LOG_BYTES,
+            is_header=lambda row: is_header(row, self.given),
+            sheet=self.form.sheet,
+            sheet_option="--sheet NAME",
         )
+        delimiter, self.header, time_column = find_header(table, self.given)
+        body = Body(table, delimiter, self.header, time_column, self.bad)
+        blocks = self._planned(body.blocks(), delimiter, use_ends)
+        table.check_stored_values(self.header, self.roles.values())
+        parts: dict[str, list[Any]] = {}
+        progress = Progress(self.path)
+        for block in blocks:
+            self._check_twins(block)
+            for role, values in self._read_block(block).items():
+                parts.setdefault(role, []).append(values)
+            progress.tell(f"{block.lines[-1]:,} lines read")
+        table.note_skipped(body.passed_over)
+        return parts
 
-    def _read_block(self, rows: Sequence[Row]) -> dict[str, Any]:
-        lines = np.array([row.line for row in rows])
-        cells = {role: [row.cell(column) for row in rows] for role, column in self.layout.columns.items()}
-        for clock, date in (("time", "date"), ("end", "end_date")):
-            if date in cells and "%" in (self.form.time_format or ""):
-                cells[clock] = [
-                    f"{d} {t}".strip() for d, t in zip(cells.pop(date), cells[clock], strict=True)
-                ]
-        return {"line": lines} | {role: self._read_column(role, own, lines) for role, own in cells.items()}
-
-    def _read_column(self, role: str, cells: list[str], lines: Ints) -> Any:
-        if role in _STAMPED:
-            return np.array(self._each(self._stamp, cells, lines, BLANK), STAMP)
-        if role == "node":
-            return np.array(self._each(self._node, cells, lines, 0))
-        if role == "censored":
-            return np.array(self._each(_truth, cells, lines, False))
-        if role == "duration":
-            return np.array(self._each(self._duration, cells, lines, 0.0))
-        values = np.array(self._each(lambda cell: self._number(role, cell), cells, lines, 0.0))
-        if role in ("latitude", "longitude"):
-            beyond = np.abs(values) > (90 if role == "latitude" else 360)
-            self.bad.mark(lines[beyond], f"the {role} is out of range; are longitude and latitude swapped?")
-        return values
-
-    def _each(self, read: Callable[[str], Any], cells: list[str], lines: Ints, stand_in: Any) -> list[Any]:
-        """`read` of each cell. Logs repeat themselves, so each distinct one is read once."""
-        values, faults = {}, {}
-        for cell in dict.fromkeys(cells):
-            try:
-                values[cell] = read(cell)
-            except InputError as error:
-                values[cell], faults[cell] = stand_in, error
-                if not self.form.skip_bad_rows:
-                    break
-        if faults:
-            self.bad.mark(lines[[cell in faults for cell in cells]], next(iter(faults.values())))
-        return [values[cell] for cell in cells]
-
-    def _stamp(self, cell: str) -> Any:
-        return BLANK if len(cell) < 5 and cell.lower() in _NO_VALUE else self.parser.parse(cell)
-
-    def _node(self, cell: str) -> int:
-        # A column of whole numbers with a gap in it is saved by pandas as 7.0.
-        name = self.names.find(cell) or self.names.find(cell.removesuffix(".0"))
-        if name is not None:
-            return self.problem.index(name)
-        if not cell:
-            raise InputError("the node's name is empty")
-        if self.form.skip_bad_rows:  # looking for the nearest name is too slow to do for many
-            raise InputError(f"unknown node {brief(cell)}")
-        raise unknown("node", cell, self.problem.nodes)
-
-    def _number(self, role: str, cell: str) -> float:
-        if not cell:
-            raise InputError(f"the {role} is empty")
-        number = self.numbers.read(f"the {role}", cell)
-        if abs(number) > 1e15 or (number < 0 and role in ("amount", "duration")):
-            raise InputError(f"the {role} {brief(cell)} is {'negative' if number < 0 else 'too large'}")
-        return number
-
-    def _duration(self, cell: str) -> float:
-        if cell.lower() in _NO_VALUE:
-            return np.nan
-        if ":" in cell or cell[-1].isalpha():
-            return spelt_seconds(cell, self.unit)
-        self.unit_was_assumed = self.unit is None
-        return self._number("duration", cell) * (self.unit or 1.0)
+    def _planned(self, blocks: Iterator[Block], delimiter: str, use_ends: bool) -> Iterator[Block]:
+        """Decide from the first block how each column is read. Returns all the blocks."""
+        if not (first := list(islice(blocks, 2))):
+            self.bad.report(0 if self.bad.count else 1)
+            raise InputError(f"{self.path}: there are no rows under the header")
+        self.sample = Sample(self.path, first[0], is_all=len(first) == 1)
+        names = Names(dict.fromkeys(self.problem.nodes))
+        finder = RoleFinder(self.sample, self.form, self.given)
+        self.roles = finder.roles(names, self.problem.coordinates is not None, use_ends)
+        named = {role for role, heading in self.given.items() if heading}
+        sides = {"start": False} | ({"end": True} if self.roles.keys() & {"end", "end_date"} else {})
+        self.moments = {
+            side: Moment(self.sample, self.roles, named, self.form.time_format, is_end)
+            for side, is_end in sides.items()
+        }
+        numeric = [first[0].text(column) for role, column in self.roles.items() if role in _NUMERIC]
+        cells = (cell for text in numeric for cell in text[:_ROWS_FOR_MARKS].to_pylist())
+        numbers = TableNumbers(cells, delimiter)
+        self.values = ValueReader(self.problem, numbers, self._duration_unit(), not self.form.skip_bad_rows)
+        return chain(first, blocks)
 
     def _duration_unit(self) -> float | None:
+        if "duration" not in self.roles:
+            return None
         if self.form.duration_unit is not None:
             return unit_seconds(self.form.duration_unit)
-        return next(filter(None, map(seconds_in, words(self.layout.heading("duration")))), None)
+        column = self.roles["duration"]
+        heading = self.header.cell(column)
+        if unit := headings.unit_in(heading):
+            return unit_seconds(unit)
+        has_remark = re.search(r"[(\[]", heading) and "end" not in self.moments
+        if has_remark and self.sample.mostly(column, re.compile(r"[\d.,]+").fullmatch):
+            raise self.sample.refusal(
+                f"the unit of {brief(heading)} is unclear; give it with --duration-unit"
+            )
+        return None
 
-    def _note_columns(self) -> None:
-        columns = self.layout.columns
-        self.table.note_skipped(self.passed_over)
-        headings = {role: self.layout.heading(role) for role in columns}
-        if read_as := [
-            f"{brief(own)} as {role}"
-            for role, own in headings.items()
-            if not role.startswith(column_key(own))
-        ]:
-            note(self.path, f"read {', '.join(read_as)}")
-        missing = [role for role in ("amount", "duration") if role not in columns]
-        note_unused(self.path, self.layout.header, columns.values(), missing)
-        if self.unit_was_assumed:
-            note(self.path, "the durations have no unit, and were read as seconds; see --duration-unit")
+    def _check_twins(self, block: Block) -> None:
+        named = find_named(self.header, self.given).values()
+        for role, column in self.roles.items():
+            # AM or PM, and a zone, may stand under the same heading after each time.
+            twins = [] if role.endswith(("am_pm", "zone")) else twin_columns(self.header, column, named)
+            for twin in twins:
+                is_other = twin in self.roles.values() or headings.says_end(self.header.cell(twin))
+                is_other &= self.header.cell(twin) != self.header.cell(column)
+                if not is_other and not pc.all(pc.equal(block.text(twin), block.text(column))).as_py():
+                    raise twins_differ(self.path, self.header, column)
 
-    def _assemble(self, columns: dict[str, Any]) -> EventLog:
-        lines = columns.pop("line")
-        stamps = {role: columns.pop(role) for role in _STAMPED if role in columns}
-        timeline = settle(stamps, lines, self.parser, self.form, self.bad)
-        del stamps
-        good = self.bad.good(lines)
+    def _read_block(self, block: Block) -> dict[str, Any]:
+        found = {
+            side: moment.read(block, self.stamp_reader, self.bad) for side, moment in self.moments.items()
+        }
+        for role, column in self.roles.items():
+            if role not in START_ROLES + END_ROLES:
+                # Beside an end, a duration is only a check, and its bad cells cost no row.
+                bad = BadRows(self.path, skip=True) if role == "duration" and "end" in found else self.bad
+                found[role] = self.values.read(role, block.cells(bad, column))
+        return found | {"line": block.lines}
+
+    def assemble(self, parts: dict[str, list[Any]]) -> EventLog:
+        columns = {role: np.concatenate(parts.pop(role)) for role in list(parts)}
+        timeline = self._timeline(columns)
+        columns["time"] = timeline.times
+        if timeline.waits is not None:
+            if "duration" in columns:
+                has_unit = self._duration_unit() is not None
+                check_agreement(self.sample, self.roles, timeline.waits, columns["duration"], has_unit)
+                del self.roles["duration"]
+            columns["duration"] = timeline.waits
+        good = self.bad.good(columns["line"])
         self.bad.report(int(good.sum()))
-        columns = {role: values[good] for role, values in columns.items()}
-        times = timeline.times[good]
-        waits = columns.get("duration") if timeline.waits is None else timeline.waits[good]
+        if not good.all():
+            columns = {role: values[good] for role, values in columns.items()}
+        self._check_beside_times(timeline)
+        self._note_columns()
+
+        times = columns["time"]
+        waits = columns.get("duration")
         censored = columns.get("censored", np.zeros(len(times), bool))
         if waits is not None and np.isnan(waits).all():
             waits = None
         elif waits is not None and (still_open := np.isnan(waits)).any():
-            waits, censored = self._until_the_last_time(times, waits), censored | still_open
+            waits = until_the_last_time(self.path, times, waits)
+            censored |= still_open
         pair = [columns[role] for role in ("longitude", "latitude", "x", "y") if role in columns]
         return EventLog(
             path=self.path,
+            lines=columns["line"],
             times=times,
             nodes=columns.get("node"),
-            places=np.column_stack(pair) if pair else None,
+            places=np.column_stack(pair) if pair else columns.get("point"),
             amounts=columns.get("amount", np.ones(len(times))),
             waits=waits,
             censored=censored,
             in_degrees="latitude" in columns,
+            either_order=self.values.saw_bare_pair,
             dated=timeline.dated,
             clocked=timeline.clocked,
-            bad_rows=len(self.bad.lines),
+            bad_rows=self.bad.count,
+            unread=[
+                name for column, name in enumerate(self.header.cells) if column not in self.roles.values()
+            ],
         )
 
-    def _until_the_last_time(self, times: Floats, waits: Floats) -> Floats:
-        """The waits, with each that has no end running to the last time in the log."""
-        still_open, longest = np.isnan(waits), np.nanmax(waits)
-        waits = np.where(still_open, max(times.max(), np.nanmax(times + waits)) - times, waits)
-        note(self.path, f"{still_open.sum():,} events have no end, so were still waiting as the log ends")
-        if stale := np.count_nonzero(waits > 2 * longest):
-            warn(
+    def _timeline(self, columns: dict[str, Any]) -> Timeline:
+        """Takes the stamps out of `columns`, which frees them."""
+        stamped = {side: Stamped(columns.pop(side), moment.where) for side, moment in self.moments.items()}
+        for side, role in (("start", "am_pm"), ("end", "end_am_pm")):
+            if side in stamped and role not in self.roles.keys() | self.given.keys():
+                clocks = stamped[side].stamps["clock"]
+                if not np.isnan(clocks).all():
+                    beside_times.check_am_pm(self.sample, self.moments[side].clock_column, clocks, role)
+        needs_clock = bool(self.roles.keys() & {"date", "day"} and self.roles.keys() & {"time", "hour"})
+        settler = Settler(columns["line"], self.stamp_reader, self.form, self.bad)
+        return settler.timeline(stamped["start"], stamped.get("end"), needs_clock)
+
+    def _check_beside_times(self, timeline: Timeline) -> None:
+        is_counted = not self.roles.keys() & {"date", "day"} and 0 <= timeline.times.max() < DAY
+        if (not timeline.dated or is_counted) and "date" not in self.given:
+            beside_times.check_days(self.sample, self.roles)
+        if not timeline.clocked and "time" not in self.given:
+            beside_times.warn_of_clocks(self.sample, self.roles)
+        if timeline.clocked and "zone" not in self.roles.keys() | self.given.keys():
+            beside_times.check_zones(self.sample, self.roles, self.form.timezone)
+        for moment in self.moments.values():
+            if moment.dropped_clocks:
+                warn(self.path, f"the date's own time of day gave way to the named one {moment.where}")
+            if moment.dropped_zones and self.form.timezone is not None:
+                cause = f"only the date has a zone {moment.where}, so the time of day was taken as local"
+                warn(self.path, cause)
+
+    def _note_columns(self) -> None:
+        written = {role: self.header.cell(column) for role, column in self.roles.items()}
+        read_as = [
+            f"{brief(own)} as {role}" for role, own in written.items() if column_key(own) != column_key(role)
+        ]
+        if read_as:
+            note(self.path, f"read {', '.join(read_as)}")
+        missing = [role for role in ("amount", "duration") if role not in self.roles]
+        note_unused(self.path, self.header, self.roles.values(), missing)
+        if self.values.unit_was_assumed and "duration" in self.roles:
+            where = in_columns(self.header, self.roles["duration"])
+            note(
                 self.path,
-                f"{stale:,} of those would have waited over twice as long as any that ended; "
-                "if their ends are merely missing, remove their rows",
+                f"the durations {where} have no unit, and were read as seconds; see --duration-unit",
             )
-        return waits
-
-
-def _truth(cell: str) -> bool:
-    truth = as_truth(cell or "no")
-    if not isinstance(truth, bool):
-        raise InputError(f"censored must be true or false, not {brief(cell)}")
-    return truth

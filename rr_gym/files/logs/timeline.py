@@ -1,25 +1,28 @@
-"""From a log's stamps to one clock: the order of day and month, separate dates, zones and end times."""
+"""From a log's stamps to one clock: the order of day and month, zones and end times."""
 
-import re
-from collections.abc import Mapping
-from datetime import datetime
-from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rr_gym.errors import InputError, brief
 from rr_gym.files.logs.bad_rows import BadRows
+from rr_gym.files.logs.days import DAY, HOUR, as_date
 from rr_gym.files.logs.log_format import LogFormat
-from rr_gym.files.logs.timestamps import DAY, IMPOSSIBLE, NO_DATE, StampParser, as_date, day_number
+from rr_gym.files.logs.timestamps import IMPOSSIBLE, NO_DATE, StampReader, Stamps, day_numbers
+from rr_gym.files.logs.zones import local_zone, offsets_at_instants, offsets_on_clock, zone_named
 from rr_gym.files.text import at_line, note
-from rr_gym.support.arrays import Floats, Ints
+from rr_gym.support.arrays import Bools, Floats, Ints
 
-Stamps = NDArray[Any]  # of timestamps.STAMP
+_MOST_SPREADSHEET_DAYS = 7300  # twenty years
+_HALF_A_YEAR = 183  # days
+_DAYS_BETWEEN_CHANGES = 120  # at least, of a zone's summer time
 
-_ZONE_GRAIN = 900  # seconds; no zone changes its offset between two quarters of an hour
-_MOST_SPREADSHEET_DAYS = 7300
+
+class Stamped(NamedTuple):
+    stamps: Stamps
+    where: str  # names their columns, for a message
 
 
 class Timeline(NamedTuple):
@@ -29,116 +32,224 @@ class Timeline(NamedTuple):
     clocked: bool  # whether any row has a time of day
 
 
-def settle(
-    stamps: Mapping[str, Stamps], lines: Ints, parser: StampParser, form: LogFormat, bad: BadRows
-) -> Timeline:
-    """`stamps` has the columns `time` and perhaps `date`, `end` and `end_date`."""
-    _refuse_doubtful_years(parser, form, bad)
-    _choose_order(stamps, lines, form.day_first, bad)
-    start = _joined(stamps["time"], stamps.get("date"))
-    has_date, has_clock = start["day"] != NO_DATE, ~np.isnan(start["clock"])
-    bad.mark(lines[~has_date & ~has_clock], "the time is empty")
-    dated = bool(2 * has_date.sum() >= (has_date | has_clock).sum())
-    bad.mark(lines[has_date != dated], f"the time has {'no' if dated else 'a'} date, unlike the other rows'")
-    if "date" in stamps and 2 * has_clock.sum() > len(lines):
-        bad.mark(lines[~has_clock], "the time of day is empty")
-    times, waits = _seconds(start), None
-    if "end" in stamps:
-        end = _joined(stamps["end"], stamps.get("end_date"))
-        waits = _seconds(end) - times - np.nan_to_num(end["offset"] - start["offset"])
-        no_date = end["day"] == NO_DATE
-        waits = np.where(no_date | ~has_date, waits % DAY, waits)  # an earlier time is on the next day
-        waits[no_date & np.isnan(end["clock"])] = np.nan
-        bad.mark(lines[waits < 0], "the end is before the start")
-    good = bad.good(lines)
-    if dated and good.any():
-        times[good] = _local(times[good], start["offset"][good], form.timezone, bad)
-    if parser.saw_epoch and form.timezone is None:
-        note(bad.path, "the times are counted from 1970, and were read in UTC; --timezone gives local hours")
-    return Timeline(times if dated else times % DAY, waits, dated, bool((start["clock"] > 0).any()))
+class Settler:
+    """Settles what no single cell can. `reader` has read the stamps of the rows on these `lines`."""
 
+    def __init__(self, lines: Ints, reader: StampReader, form: LogFormat, bad: BadRows) -> None:
+        self._lines = lines
+        self._reader = reader
+        self._day_first = form.day_first
+        self._local = local_zone(form.timezone)
+        self._bad = bad
+        self._path = bad.path
 
-def _refuse_doubtful_years(parser: StampParser, form: LogFormat, bad: BadRows) -> None:
-    """Refuse a reading that spreads the log over many years, where another would not."""
-    if parser.spreadsheet_days and np.ptp(list(parser.spreadsheet_days)) > _MOST_SPREADSHEET_DAYS:
-        raise InputError(
-            f"{bad.path}: as a spreadsheet's dates the times would span over 20 years; "
-            "if they are a count, give its unit, as in --time-format seconds"
+    def timeline(self, start: Stamped, end: Stamped | None, needs_clock: bool) -> Timeline:
+        """`needs_clock` says that the time of day has a column of its own, which should not be empty."""
+        self._refuse_doubtful_years(start)
+        self._choose_order([start] if end is None else [start, end])
+        has_date = start.stamps["day"] != NO_DATE
+        has_clock = ~np.isnan(start.stamps["clock"])
+        self._reject(~has_date & ~has_clock, "the time is empty", start)
+        dated = bool(2 * has_date.sum() >= (has_date | has_clock).sum())
+        self._reject(
+            has_date != dated, f"the time has {'no' if dated else 'a'} date, unlike the other rows'", start
         )
-    if not parser.short_dates or form.day_first is not None:
-        return
-    parts = np.array([re.findall(r"\d+", text) for text in parser.short_dates], dtype=int)
-    year_first = [day_number(2000 + year, month, day) for year, month, day in parts.tolist()]
-    if IMPOSSIBLE not in year_first and np.ptp(parts[:, 0]) <= np.ptp(parts[:, 2]):
-        raise InputError(
-            f"{bad.path}: a date such as {brief(parser.short_dates[0])} may begin with its day, month or "
-            "year; give --day-first, --month-first, or a format such as --time-format '%y-%m-%d %H:%M'"
-        )
+        if needs_clock and 2 * has_clock.sum() > len(has_clock):
+            self._reject(~has_clock, "the time of day is empty", start)
+        clocked = bool((start.stamps["clock"] > 0).any())
+        times = _seconds(start.stamps)
+        offsets = self._offsets(start, times)
+        waits = None if end is None else self._waits(times, offsets, end, dated, bool(has_clock.any()))
+        good = self._bad.good(self._lines)
+        if good.any():
+            if self._reader.used_year:
+                self._refuse_new_year(times[good], start)
+            zoned = good & ~np.isnan(offsets[0])
+            times[zoned] = self._on_local_clock(times[zoned], offsets[0][zoned], zoned[good].all(), dated)
+        return Timeline(times if dated else times % DAY, waits, dated, clocked)
 
+    def _reject(self, wrong: Bools, cause: str, column: Stamped) -> None:
+        self._bad.mark(self._lines[wrong], cause, column.where)
 
-def _choose_order(stamps: Mapping[str, Stamps], lines: Ints, day_first: bool | None, bad: BadRows) -> None:
-    """Leave the right reading of each date in `day`."""
-
-    def lines_where(test: Any) -> Ints:
-        return lines[np.any([test(column) for column in stamps.values()], axis=0)]
-
-    day_only = lines_where(lambda column: column["swapped"] == IMPOSSIBLE)
-    month_only = lines_where(lambda column: column["day"] == IMPOSSIBLE)
-    if day_first is None:
-        if len(day_only) and len(month_only):
-            cause = (
-                f"the date has its month first, but that on line {day_only[0]} has its day first; "
-                "mend the rows, or choose with --day-first or --month-first"
+    def _refuse_doubtful_years(self, start: Stamped) -> None:
+        """Refuse a reading that spreads the log over many years, where another would not."""
+        reader = self._reader
+        if reader.spreadsheet_days and np.ptp(list(reader.spreadsheet_days)) > _MOST_SPREADSHEET_DAYS:
+            raise InputError(
+                f"{self._path}: as a spreadsheet's dates the times {start.where} would span over 20 years; "
+                "if they are a count, give its unit, as in --time-format seconds"
             )
-            raise at_line(bad.path, month_only[0], cause)
-        for column in stamps.values() if not len(day_only) and not len(month_only) else ():
-            for row in np.flatnonzero(column["day"] != column["swapped"])[:1]:
+        if not reader.short_dates or self._day_first is not None:
+            return
+        first, middle, last = np.array(list(reader.short_dates)).T
+        has_month_name = sum(map(str.isalpha, reader.short_date.partition(" ")[0])) >= 3
+        is_tighter = np.ptp(first) < np.ptp(last) or (np.ptp(first) == np.ptp(last) and not has_month_name)
+        if is_tighter and IMPOSSIBLE not in day_numbers(2000 + first, middle, last):
+            raise InputError(
+                f"{self._path}: a date such as {brief(reader.short_date)} {start.where} may begin with its "
+                "day, month or year; give --day-first, --month-first or, if the year is first, a "
+                "--time-format that begins with %y"
+            )
+
+    def _refuse_new_year(self, times: Floats, start: Stamped) -> None:
+        days = np.unique(times // DAY)
+        if np.diff(days).max(initial=0) > _HALF_A_YEAR:
+            raise InputError(
+                f"{self._path}: the dates {start.where} have no year, and seem to run over New Year, so one "
+                "--year cannot serve them all; add the year to each date"
+            )
+
+    def _choose_order(self, columns: Sequence[Stamped]) -> None:
+        """Leave the right reading of each date in `day`."""
+        day_only = self._first([column.stamps["swapped"] == IMPOSSIBLE for column in columns], columns)
+        month_only = self._first([column.stamps["day"] == IMPOSSIBLE for column in columns], columns)
+        day_first = self._day_first
+        if day_first is None:
+            if day_only and month_only:
                 cause = (
-                    f"the date may be {as_date(column['day'][row]):%d %B %Y} or "
-                    f"{as_date(column['swapped'][row]):%d %B %Y}, and no other row settles it; "
+                    f"the date {month_only[1].where} has its month first, but that on line "
+                    f"{self._lines[day_only[0]]} has its day first; mend the rows, or choose with "
+                    "--day-first or --month-first"
+                )
+                raise at_line(self._path, self._lines[month_only[0]], cause)
+            differing = [column.stamps["day"] != column.stamps["swapped"] for column in columns]
+            if not day_only and not month_only and (doubtful := self._first(differing, columns)):
+                row, (stamps, where) = doubtful
+                cause = (
+                    f"the date {where} may be {as_date(stamps['day'][row]):%d %B %Y} or "
+                    f"{as_date(stamps['swapped'][row]):%d %B %Y}, and no other row settles it; "
                     "give --day-first or --month-first"
                 )
-                raise at_line(bad.path, lines[row], cause)
-        day_first = not len(month_only)
-    order = "day" if day_first else "month"
-    bad.mark(month_only if day_first else day_only, f"there is no such date with the {order} first")
-    for column in () if day_first else stamps.values():
-        column["day"] = column["swapped"]
+                raise at_line(self._path, self._lines[row], cause)
+            day_first = not month_only
+        for column in columns:
+            if not day_first:
+                column.stamps["day"] = column.stamps["swapped"]
+            wrong = column.stamps["day"] == IMPOSSIBLE
+            self._reject(
+                wrong, f"there is no such date with the {'day' if day_first else 'month'} first", column
+            )
+            column.stamps["day"][wrong] = NO_DATE
 
+    @staticmethod
+    def _first(flags: Sequence[Bools], columns: Sequence[Stamped]) -> tuple[int, Stamped] | None:
+        """The first row that is flagged in any column, and that column."""
+        found = [(int(own.argmax()), column) for own, column in zip(flags, columns, strict=True) if own.any()]
+        return min(found, key=lambda pair: pair[0], default=None)
 
-def _joined(time: Stamps, date: Stamps | None) -> Stamps:
-    """The times, with the date from its own column wherever they have none."""
-    if date is not None:
-        time["day"] = np.where(time["day"] == NO_DATE, date["day"], time["day"])
-        time["clock"] = np.where(np.isnan(time["clock"]) & (date["clock"] > 0), date["clock"], time["clock"])
-    return time
+    def _offsets(self, column: Stamped, times: Floats) -> Floats:
+        """(2, rows) As `offsets_on_clock`, in each row's own zone. NaN for no zone, or no time of day."""
+        stamps = column.stamps
+        has_clock = ~np.isnan(stamps["clock"])
+        offsets = np.tile(np.where(has_clock, stamps["offset"], np.nan), (2, 1))
+        for index, name in enumerate(self._reader.zones):
+            if not index or not (rows := has_clock & (stamps["zone"] == index)).any():
+                continue
+            zone = zone_named(name, self._local, as_date(times[rows.argmax()] // DAY).year)
+            if zone is not None:
+                offsets[:, rows] = offsets_on_clock(zone, times[rows])
+            elif self._local is None and len(self._reader.zones) == 2 and np.isnan(stamps["offset"]).all():
+                note(
+                    self._path,
+                    f"the zone {brief(name)} {column.where} is the only one, so it was taken as local",
+                )
+            else:
+                cure = "write it as an offset such as +05:30, or give a --timezone that goes by that name"
+                self._reject(
+                    rows, f"the zone {brief(name)} is unknown, or has several meanings; {cure}", column
+                )
+        return offsets
+
+    def _waits(self, times: Floats, offsets: Floats, end: Stamped, dated: bool, clocked: bool) -> Floats:
+        has_date = end.stamps["day"] != NO_DATE
+        clock_only = ~has_date & ~np.isnan(end.stamps["clock"])
+        if not dated:
+            self._reject(has_date, "the end has a date, but the start has none", end)
+        elif has_date.sum() > clock_only.sum():
+            self._reject(clock_only, "the end has no date, unlike the other rows'", end)
+        if not clocked:
+            self._reject(clock_only, "the end has only a time of day, and the start has none", end)
+        ends = _seconds(end.stamps)
+        if clock_only.any():  # an earlier time is on the next day
+            ends[clock_only] += times[clock_only] // DAY * DAY
+            shift = np.nan_to_num(self._offsets(end, ends)[0] - offsets[0])
+            ends[clock_only] += DAY * (ends - shift < times)[clock_only]
+        ended = has_date | clock_only
+        end_offsets = self._offsets(end, ends)
+        end_offsets = np.where(clock_only & np.isnan(end_offsets), offsets, end_offsets)
+        if self._local is not None and dated:
+            one_zone = ended & (np.isnan(offsets[0]) != np.isnan(end_offsets[0]))
+            is_foreign = self._is_foreign(offsets, times, one_zone) | self._is_foreign(
+                end_offsets, ends, one_zone
+            )
+            self._reject(
+                is_foreign, "only one of the start and the end has a zone, and it is not the local one", end
+            )
+            offsets = _or_in_zone(offsets, self._local, times)
+            end_offsets = _or_in_zone(end_offsets, self._local, ends)
+        waits = ends - times - np.nan_to_num(end_offsets[0] - offsets[0])
+        waits[~ended] = np.nan
+        skipped = (offsets[0] < offsets[1]) | (end_offsets[0] < end_offsets[1])
+        self._reject(ended & skipped, "the start or the end is in the hour that summer time leaves out", end)
+        twice = ended & ((offsets[0] > offsets[1]) | (end_offsets[0] > end_offsets[1]))
+        if twice.any():
+            shifts = np.nan_to_num(end_offsets[:, None, twice] - offsets[None, :, twice]).reshape(4, -1)
+            readings = (ends - times)[twice] - shifts
+            shortest = np.where(readings >= 0, readings, np.inf).min(axis=0)
+            waits[twice] = np.where(np.isinf(shortest), -1, shortest)
+            cause = f"{twice.sum():,} events begin or end in the hour that comes twice as summer time ends"
+            note(self._path, f"{cause}; each was given the shortest wait that fits")
+        self._reject(waits < 0, "the end is before the start", end)
+        return waits
+
+    def _is_foreign(self, offsets: Floats, times: Floats, among: Bools) -> Bools:
+        """Which of the rows `among` have an offset that is not the local zone's."""
+        assert self._local is not None
+        foreign = among & ~np.isnan(offsets[0])
+        own = offsets[0][foreign]
+        foreign[foreign] = offsets_at_instants(self._local, times[foreign] - own) != own
+        return foreign
+
+    def _on_local_clock(self, times: Floats, offsets: Floats, all_rows: bool, dated: bool) -> Floats:
+        """Times with a zone: as written, unless one is asked for or they differ by more than summer time."""
+        if not len(times):
+            return times
+        instants = times - offsets
+        if self._local is not None:
+            if not dated:
+                raise InputError(
+                    f"{self._path}: the times have a zone but no date, so --timezone cannot turn them"
+                )
+            return instants + offsets_at_instants(self._local, instants)
+        if np.ptp(offsets) > 0:
+            changes = np.count_nonzero(np.diff(offsets[np.argsort(instants)]))
+            if np.ptp(offsets) > HOUR or changes > 1 + np.ptp(instants) // (_DAYS_BETWEEN_CHANGES * DAY):
+                if not all_rows:
+                    raise InputError(
+                        f"{self._path}: the times are in several zones, or in none; give --timezone"
+                    )
+                note(
+                    self._path,
+                    "the times are in several zones, and were read in UTC; --timezone gives another",
+                )
+                return instants
+        if not all_rows:
+            note(
+                self._path,
+                "only some times have a zone; all were read as written, unless --timezone is given",
+            )
+        elif not offsets.any():
+            note(self._path, "the times are in UTC, and were read so; --timezone gives local hours")
+        return times
 
 
 def _seconds(stamps: Stamps) -> Floats:
     return np.where(stamps["day"] == NO_DATE, 0.0, stamps["day"]) * DAY + np.nan_to_num(stamps["clock"])
 
 
-def _local(times: Floats, offsets: Floats, timezone: str | None, bad: BadRows) -> Floats:
-    """Times as written, unless a zone is asked for or the rows' zones differ by more than summer time."""
-    zoned = ~np.isnan(offsets)
-    instants = times[zoned] - offsets[zoned]
-    if timezone is not None:
-        try:
-            zone = ZoneInfo(timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(f"unknown time zone {brief(timezone)}; give one like Europe/Paris") from None
-        grains, which = np.unique(instants // _ZONE_GRAIN, return_inverse=True)
-        ahead = [datetime.fromtimestamp(grain * _ZONE_GRAIN, zone).utcoffset() for grain in grains.tolist()]
-        times[zoned] = (
-            instants + np.array([offset.total_seconds() if offset else 0 for offset in ahead])[which]
-        )
-    elif zoned.any() and np.ptp(offsets[zoned]) > 0:
-        changes = np.count_nonzero(np.diff(offsets[zoned][np.argsort(instants)]))
-        if np.ptp(offsets[zoned]) > 3600 or changes > 1 + np.ptp(instants) // (120 * DAY):
-            if not zoned.all():
-                raise InputError(f"{bad.path}: the times are in several zones, or in none; give --timezone")
-            note(bad.path, "the times are in several zones, and were read in UTC; --timezone gives another")
-            return instants
-    if timezone is None and zoned.any() and not zoned.all():
-        note(bad.path, "only some times have a zone; all were read as written, unless --timezone is given")
-    return times
+def _or_in_zone(offsets: Floats, zone: tzinfo, times: Floats) -> Floats:
+    """The offsets, with the zone's own for each time that has none."""
+    filled = offsets.copy()
+    missing = np.isnan(offsets[0])
+    filled[:, missing] = offsets_on_clock(zone, times[missing])
+    return filled

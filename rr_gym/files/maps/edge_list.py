@@ -138,7 +138,7 @@ def _under_header(table: Table, header: Row, rows: list[Row], columns: dict[str,
             raise at_line(
                 table.path, row.line, f"an edge is above the header, which is on line {header.line}"
             )
-    table.note_skipped(title)
+    table.note_skipped([row.line for row in title])
     return _uncommented(table, body, columns["to"])
 
 
@@ -148,7 +148,7 @@ def _uncommented(table: Table, rows: list[Row], target: int) -> list[Row]:
         return rows
     targets = {row.cell(target) for row in rows if len(row.cells[0]) > 1 or not row.is_marked}
     comments = [row for row in rows if row.is_marked and row.cells[0] not in targets]
-    table.note_skipped(comments)
+    table.note_skipped([row.line for row in comments])
     lines = {row.line for row in comments}
     return [row for row in rows if row.line not in lines]
 

@@ -1,0 +1,117 @@
+"""What stands beside a time and changes its meaning: AM or PM, a zone, or a day. None is dropped silently."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+
+from rr_gym.errors import brief
+from rr_gym.files.logs import headings
+from rr_gym.files.logs.days import HOUR
+from rr_gym.files.logs.sample import Sample
+from rr_gym.files.logs.time_forms import WEEKDAY, usual_form
+from rr_gym.files.logs.zones import zone_named
+from rr_gym.files.table import column_key
+from rr_gym.files.text import warn
+from rr_gym.support.arrays import Floats
+
+AM_OR_PM = re.compile(r"([ap])(\.?\s?m\.?)?", re.IGNORECASE)
+_ENDS_IN_AM_OR_PM = re.compile(r"\d\s*[ap]\.?\s?m\b", re.IGNORECASE)
+
+
+def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str]) -> dict[str, int]:
+    """The columns that are plainly headed as AM or PM, or as a zone, for the start and for the end."""
+    clocks = {"": roles.get("time", roles.get("hour")), "end_": roles.get("end")}
+    found: dict[str, int] = {}
+    for column, heading in _unread(sample, roles).items():
+        if _holds_am_pm(sample, column) and headings.says_am_pm(heading):
+            kind = "am_pm"
+        elif headings.says_zone(heading) or (
+            column_key(heading) in ("zone", "offset") and _holds_zones(sample, column)
+        ):
+            kind = "zone"
+        elif heading and headings.says_am_pm(heading):  # its cells get their own error
+            kind = "am_pm"
+        else:
+            continue
+        # It belongs to the end if it says so, or if it follows the end and the start has its own.
+        before = [(place, side) for side, place in clocks.items() if place is not None and place < column]
+        follows_end = bool(before) and max(before)[1] == "end_" and kind in found.keys() | settled
+        side = "end_" if headings.says_end(heading) or follows_end else ""
+        clock = clocks[side]
+        if clock is None or side + kind in settled or not sample.filled(column):
+            continue
+        if not (kind == "am_pm" and sample.mostly(clock, _ENDS_IN_AM_OR_PM.search)):
+            found.setdefault(side + kind, column)
+    return found
+
+
+def check_am_pm(sample: Sample, clock_column: int, clocks: Floats, role: str) -> None:
+    """Refuse `clocks` that were read without AM or PM, if they need one and some column may have it."""
+    is_24_hours = ((clocks < HOUR) | (clocks >= 13 * HOUR)).any()
+    if is_24_hours or sample.mostly(clock_column, _ENDS_IN_AM_OR_PM.search):
+        return
+    for column, heading in enumerate(sample.header.cells):
+        only_mornings = sample.is_all and not any(cell[0] in "pP" for cell in sample.filled(column))
+        if _holds_am_pm(sample, column) and not only_mornings:
+            raise sample.refusal(
+                f"the hours in {brief(sample.header.cell(clock_column))} are all from 1 to 12, and "
+                f"{brief(heading)} holds AM or PM; if that belongs to them, give --columns "
+                f"{brief(f'{role}={heading}')}, and if they are on a 24-hour clock, --columns {role}="
+            )
+
+
+def check_zones(sample: Sample, roles: Mapping[str, int], timezone: str | None) -> None:
+    """Tell of an unread column that holds zones. With `--timezone` it could change every hour."""
+    for column, heading in _unread(sample, roles).items():
+        # Two letters or a bare number may be anything, as CT is a state.
+        named = sample.mostly(column, lambda cell: re.fullmatch(r"[A-Z]{3}.*|\w+/.*|[+-]\d\d:\d\d", cell))
+        if named and _holds_zones(sample, column) and not sample.mostly(column, "WEST".__eq__):
+            cause = f"{brief(heading)} holds time zones; if the times are in those, give --columns "
+            cause += f"{brief(f'zone={heading}')}, and if not, --columns zone="
+            if timezone is not None:
+                raise sample.refusal(cause)
+            warn(sample.path, cause)
+
+
+def check_days(sample: Sample, roles: Mapping[str, int]) -> None:
+    """Refuse to read times that have no date as one day, if an unread column tells the days apart."""
+    is_weekday = re.compile(WEEKDAY, re.IGNORECASE).fullmatch
+    for column, heading in _unread(sample, roles).items():
+        holds_days = sample.mostly(column, _has_field("month", "former")) or sample.mostly(column, is_weekday)
+        varies = len(set(sample.filled(column))) > sample.is_all
+        if varies and (holds_days or headings.says_day(heading)):
+            raise sample.refusal(
+                f"the times have no date, but {brief(heading)} seems to tell the day; if it holds dates, "
+                f"give --columns {brief(f'date={heading}')}. Otherwise add the dates, or give --columns "
+                "date= to read all rows as one day"
+            )
+
+
+def warn_of_clocks(sample: Sample, roles: Mapping[str, int]) -> None:
+    """Tell of an unread column that may have the times of day which the dates lack."""
+    for column, heading in _unread(sample, roles).items():
+        is_unknown = headings.time_heading(heading) is None and headings.plain_role(heading)[0] is None
+        if is_unknown and headings.is_of_the_start(heading) and sample.mostly(column, _has_field("hour")):
+            cure = f"if it is when each event began, give --columns {brief(f'time={heading}')}"
+            warn(sample.path, f"the dates have no time of day, and {brief(heading)} was not read; {cure}")
+
+
+def _unread(sample: Sample, roles: Mapping[str, int]) -> dict[int, str]:
+    return {column: name for column, name in enumerate(sample.header.cells) if column not in roles.values()}
+
+
+def _has_field(*names: str) -> Callable[[str], bool]:
+    return lambda cell: bool((usual_form(re.sub(r"\d", "0", cell)) or {}).keys() & set(names))
+
+
+def _holds_am_pm(sample: Sample, column: int) -> bool:
+    """A lone letter counts only under a heading that says so, as it may be a node."""
+    heading = sample.header.cell(column)
+    shortest = 1 if heading and headings.says_am_pm(heading) else 2
+    return sample.mostly(column, lambda cell: len(cell) >= shortest and AM_OR_PM.fullmatch(cell))
+
+
+def _holds_zones(sample: Sample, column: int) -> bool:
+    """Zones 1 to 9, or a zone Z, are more likely parts of a town."""
+    cells = set(sample.filled(column))
+    is_sure = any(len(cell) > 2 and not cell.isdecimal() for cell in cells)
+    return is_sure and all(zone_named(cell) is not None or cell in ("IST", "AST") for cell in cells)

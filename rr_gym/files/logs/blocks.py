@@ -1,0 +1,158 @@
+"""Cutting the rows under a log's header into columns, a few megabytes at a time."""
+
+import csv
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from rr_gym.files.logs.bad_rows import BadRows
+from rr_gym.files.logs.cells import Cells, as_bools
+from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table
+from rr_gym.support.arrays import Bools, Ints
+
+BLOCK_SIZE = 2**22  # characters: enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
+
+
+class Block(NamedTuple):
+    header: Row
+    lines: Ints
+    columns: list[pa.Array]  # the text under each heading, not yet trimmed
+
+    def text(self, column: int) -> pa.Array:
+        return pc.utf8_trim_whitespace(self.columns[column])
+
+    def cells(self, bad: BadRows, *columns: int) -> Cells:
+        """The cells of a column, or of several joined with spaces."""
+        text = self.text(columns[0])
+        if len(columns) > 1:
+            text = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*map(self.text, columns), " "))
+        return Cells(text, self.lines, in_columns(self.header, *columns), bad)
+
+    def only(self, rows: Ints) -> "Block":
+        return Block(self.header, self.lines[rows], [column.take(rows) for column in self.columns])
+
+
+def in_columns(header: Row, *columns: int) -> str:
+    """Where a cell is, for a message."""
+    names = [repr(header.cell(column)[:80]) if header.cell(column) else str(column + 1) for column in columns]
+    return f"in the column{'s' * (len(names) > 1)} {', '.join(names)}"
+
+
+class Body:
+    """The rows under a header, without the empty ones, the comments and the header's repeats.
+
+    A row that begins like a comment may be an event with a number such as #12. It is one if it has a digit
+    in `time_column`.
+    """
+
+    def __init__(self, table: Table, delimiter: str, header: Row, time_column: int, bad: BadRows) -> None:
+        self._table = table
+        self._delimiter = delimiter
+        self._header = header
+        self._time_column = time_column
+        self._bad = bad
+        self.passed_over: list[int] = []  # the first lines of titles and comments
+
+    def blocks(self) -> Iterator[Block]:
+        text = self._table.text
+        for first in self._table.rows(self._delimiter):
+            if first.line > self._header.line:
+                break
+            self.passed_over += [first.line] * (first.line < self._header.line)
+        else:
+            return
+        line = first.line
+        start = self._skip_lines(0, line - 1)
+        while start < len(text):
+            end = self._skip_lines(start + BLOCK_SIZE, 1)
+            chunk = text[start:end].removesuffix("\n")
+            next_line = line + chunk.count("\n") + 1
+            if (block := self._even_rows(chunk, line, next_line)) is not None:
+                widths = np.zeros(len(block.lines), int)
+            else:
+                block, widths, following = self._uneven_rows(start, line, next_line)
+                end = len(text) if following is None else self._skip_lines(end, following - next_line)
+                next_line = following or next_line
+            if len((block := self._events_only(block, widths)).lines):
+                yield block
+            start = end
+            line = next_line
+
+    def _skip_lines(self, start: int, count: int) -> int:
+        text = self._table.text
+        for _ in range(count):
+            start = text.find("\n", start) + 1 or len(text)
+        return start
+
+    def _even_rows(self, chunk: str, line: int, next_line: int) -> Block | None:
+        """The chunk as pyarrow cuts it, which it can if each line is one row and all are equally wide."""
+        if self._delimiter == SPACES or ('"' in chunk and ' "' in chunk):  # it skips no space before a quote
+            return None
+        width = len(self._header.cells)
+        first = next(csv.reader([chunk[: chunk.find("\n")]], delimiter=self._delimiter), [])
+        names = [str(column) for column in range(max(width, len(first)))]
+        data = f"{chunk}\n\n".encode()  # a quotation that is left open swallows the empty last row
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(data),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._delimiter, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [column.combine_chunks()[:-1] for column in table.columns]
+        overhangs = any(pc.any(pc.not_equal(column, "")).as_py() for column in columns[width:])
+        if overhangs or len(columns[0]) != next_line - line:
+            return None
+        return Block(self._header, np.arange(line, next_line, dtype=np.int32), columns[:width])
+
+    def _uneven_rows(self, start: int, line: int, next_line: int) -> tuple[Block, Ints, int | None]:
+        """The rows that begin before `next_line`, their widths, and the line of the row after them."""
+        lines = []
+        rows = []
+        following = None
+        for row in self._table.rows(self._delimiter, start, line):
+            if row.line >= next_line:
+                following = row.line
+                break
+            lines.append(row.line)
+            rows.append(row.cells)
+        # The header goes first, so that there is a column for each heading however short the rows are.
+        columns = zip(self._header.cells, zip_longest(self._header.cells, *rows, fillvalue=""), strict=False)
+        arrays = [pa.array(column[1:], pa.string()) for _, column in columns]
+        widths = np.fromiter(map(len, rows), int, len(rows))
+        return Block(self._header, np.array(lines, np.int32), arrays), widths, following
+
+    def _events_only(self, block: Block, widths: Ints) -> Block:
+        headings = self._header.cells
+        first = block.text(0)
+        too_wide = widths > len(headings)
+        empty = _rows_that_are(block, first, [""] * len(headings)) & ~too_wide
+        repeats = _rows_that_are(block, first, headings) & ~too_wide
+        comments = np.any([as_bools(pc.starts_with(first, mark)) for mark in COMMENT_MARKS], axis=0)
+        if self._time_column and comments.any():
+            comments &= ~as_bools(pc.match_substring_regex(block.columns[self._time_column], r"\d"))
+        self.passed_over += block.lines[comments & ~repeats][:9].tolist()
+        too_wide &= ~comments
+        if too_wide.any():
+            cause = f"{widths[too_wide][0]} cells under a header of {len(headings)}"
+            self._bad.mark(block.lines[too_wide], f"{cause}; does a name or a number hold the delimiter?")
+        left_out = empty | repeats | comments | too_wide
+        return block.only(np.flatnonzero(~left_out)) if left_out.any() else block
+
+
+def _rows_that_are(block: Block, first: pa.Array, cells: list[str]) -> Bools:
+    """Which rows have just these cells. `first` is the trimmed first column."""
+    same = as_bools(pc.equal(first, cells[0]))
+    for column in range(1, len(cells)):
+        if same.any():
+            same &= as_bools(pc.equal(block.text(column), cells[column]))
+    return same

@@ -1,0 +1,178 @@
+"""What a log's heading says, before any cell is looked at."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from rr_gym.files.logs.zones import zone_named
+from rr_gym.files.table import column_key
+from rr_gym.files.units import seconds_in
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Ranks of a heading that may be a time's; a lower one is surer. Those of whole headings come before these.
+SAYS_START = 50  # `created_at`, `Call Date`
+SAYS_EVENT = 55  # `pickup_time`
+SAYS_INSTANT = 60  # `seen_at`, which is a moment, though perhaps not the first
+UNCLEAR = 70  # `Response Time`, which may be a length of time
+SHORT = 90  # `t`, `day`
+
+# Whole headings, as `column_key` spells them, in order of preference.
+_WHOLE_HEADINGS = {
+    "time": "time timestamp datetime starttime start started startedat begin createdat ts when epoch unix",
+    "end": "end endtime ended endedat until finish finished stop closed resolved cleared expires expiry",
+    "duration": "duration wait waittime waitingtime waited patience lifetime dwell dwelltime",
+    "censored": "censored",
+    "amount": "amount quantity qty count reward weight value",
+    "node": "node nodeid nodename vertex osmid",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
+    "x": "x easting",
+    "y": "y northing",
+}
+_INSTANT_WORDS = _set("timestamp datetime at ts epoch unix unixtime utc")
+_TIME_WORDS = _INSTANT_WORDS | {"time"}
+_NEUTRAL_WORDS = _TIME_WORDS | _set("date day of and on local gmt iso stamp ms s")
+_START_WORDS = _set(
+    "start started begin created opened request requested arrival arrive arrived call received reported issue"
+)
+_EVENT_WORDS = _set(
+    "event incident pickup pick up order ordered ticket job task case report crash accident collision "
+    "violation offense offence occurrence occurred occ alarm alert booking entry log logged creation open "
+    "issued submitted detected detection observation observed scan visit transaction sale checkout rental"
+)
+_END_WORDS = _set(_WHOLE_HEADINGS["end"]) | _set("close departure depart departed left expired stopped")
+# The end of a trip is neither where nor how long its rider waited.
+_OTHER_WORDS = _set("dropoff drop destination dest updated modified zone")
+_PARTS = {
+    "year": _set("year yr yyyy"),
+    "month": _set("month mon mo"),
+    "day": _set("day dd"),
+    "hour": _set("hour hr hh"),
+    "minute": _set("minute min"),
+    "second": _set("second sec ss"),
+}
+_RUN_TOGETHER = re.compile(
+    rf"({'|'.join(sorted(_START_WORDS | _EVENT_WORDS | _END_WORDS))})(datetime|timestamp|time|date|at)"
+)
+_MOST_WORDS = 5  # more are a title's
+
+
+class TimeHeading(NamedTuple):
+    """A heading that may be over a date or a time."""
+
+    is_end: bool
+    rank: int
+    says_date: bool  # and not time
+    says_time: bool
+    subject: frozenset[str]  # what it is the time of, such as `call`; empty for a bare `Time` or `End`
+
+    def is_end_of(self, start: frozenset[str]) -> bool:
+        """Whether this is the end of the event itself, whose time has the subject `start`."""
+        return self.is_end and self.subject <= start | _START_WORDS | _EVENT_WORDS
+
+
+def words(heading: str) -> list[str]:
+    """In lower case, with `StopTime` and `stoptime` as two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading[:200]))
+    found = re.findall(r"[^\W_]+", spaced.casefold())
+    joined = [_RUN_TOGETHER.fullmatch(word) for word in found]
+    return [
+        part for word, both in zip(found, joined, strict=True) for part in (both.groups() if both else [word])
+    ]
+
+
+@lru_cache(maxsize=4096)
+def plain_role(heading: str) -> tuple[str | None, int]:
+    """The role that a heading names outright, and a rank that is lower for a surer match."""
+    parts = words(heading)
+    bare = "".join(parts[:-1]).removesuffix("in") if len(parts) > 1 and seconds_in(parts[-1]) else None
+    for role, spellings in _WHOLE_HEADINGS.items():
+        for key in (column_key(heading), bare):
+            if key in spellings.split():
+                return role, spellings.split().index(key)
+    said = set(parts)
+    for role in ("latitude", "longitude"):
+        if said & _set(_WHOLE_HEADINGS[role]) and is_of_the_start(heading):
+            return role, SAYS_START if said & _START_WORDS else SAYS_INSTANT
+    return None, 0
+
+
+def is_of_the_start(heading: str) -> bool:
+    """Whether nothing in a heading says that it is about where or when something ended."""
+    parts = words(heading)
+    return len(parts) <= _MOST_WORDS and not set(parts) & (_END_WORDS | _OTHER_WORDS)
+
+
+@lru_cache(maxsize=4096)
+def time_heading(heading: str) -> TimeHeading | None:
+    role, whole_rank = plain_role(heading)
+    key = column_key(heading)
+    everything = set(words(heading))
+    # A remark in brackets is a unit or a format, unless it says which end this is.
+    said = set(words(re.sub(r"(?<=.)[(\[].*", "", heading))) | (everything & (_START_WORDS | _END_WORDS))
+    if role not in (None, "time", "end") or said & _OTHER_WORDS or len(said) > _MOST_WORDS:
+        return None
+    is_short = key in ("t", "day", "hour")
+    if not (role or is_short or said & (_TIME_WORDS | {"date"}) or key in _START_WORDS | _END_WORDS):
+        return None
+    subject = frozenset(said - _NEUTRAL_WORDS - _END_WORDS - {zone_in(heading).lower()})
+    if role is not None or is_short:
+        rank = SHORT if is_short else whole_rank
+        subject &= _START_WORDS
+    elif not subject or subject & _START_WORDS:
+        rank = SAYS_START
+    elif subject & _EVENT_WORDS:
+        rank = SAYS_EVENT
+    else:
+        rank = SAYS_INSTANT if said & _INSTANT_WORDS else UNCLEAR
+    says_time = bool(said & _TIME_WORDS) or key == "hour"
+    says_date = ("date" in said or key == "day") and not says_time
+    return TimeHeading(bool(said & _END_WORDS), rank, says_date, says_time, subject)
+
+
+def part_heading(heading: str) -> tuple[str, frozenset[str]] | None:
+    """The part of a split date that a heading such as `OCC_MONTH` names, and its subject."""
+    said = frozenset(words(re.sub(r"(?i)^(day|hour)[ _]?of[ _]?(month|day)$|(?<=.)[(\[].*", r"\1", heading)))
+    parts = [part for part, spellings in _PARTS.items() if said & spellings]
+    if len(parts) != 1 or not is_of_the_start(heading):
+        return None
+    return parts[0], said - _PARTS[parts[0]]
+
+
+def is_of_the_event(subject: frozenset[str]) -> bool:
+    return subject <= _START_WORDS | _EVENT_WORDS
+
+
+def says_day(heading: str) -> bool:
+    """Whether a heading is about the calendar, as `Day of week` is."""
+    return bool(set(words(heading)) & _set("date day weekday dow week month")) and is_of_the_start(heading)
+
+
+def says_end(heading: str) -> bool:
+    return bool(set(words(heading)) & _END_WORDS)
+
+
+def says_am_pm(heading: str) -> bool:
+    return not heading or bool(re.search("am(or)?pm|meridi[ae][mn]", "".join(words(heading))))
+
+
+def says_zone(heading: str) -> bool:
+    return bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(words(heading))))
+
+
+def zone_in(heading: str) -> str:
+    """The zone of `time_utc` or `Opened (EST)`, or ""."""
+    bracketed = re.search(r"[(\[]\s*([A-Za-z][^()\[\]]*?)\s*[)\]]", heading)
+    names = [*(bracketed.groups() if bracketed else ()), *re.findall(r"(?<=[ _])[A-Z]{3,4}$", heading)]
+    names += [word.upper() for word in words(heading) if word in ("utc", "gmt")]
+    return next((name for name in names if zone_named(name) is not None), "")
+
+
+def unit_in(heading: str) -> str:
+    """The unit of time in `wait (min)` or `time_s`, or ""."""
+    return next((word for word in reversed(words(heading)) if seconds_in(word)), "")
