@@ -18,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -29,14 +30,15 @@ from rr_gym import Problem, Route
 from rr_gym.fitting.estimation import estimate, with_estimates
 from rr_gym.model.graph import Graph
 
-# Fits a log with whichever rr_gym is on the path, and prints the seconds, the peak MB and a fingerprint.
+# Fits a log with whichever rr_gym is on the path, and prints CPU seconds, the peak MB and a fingerprint.
 FIT_ONCE = """
 import resource, sys, time, rr_gym
 grid = rr_gym.generators.grid(50, 50, step_seconds=20)
 assert rr_gym.__file__.startswith(sys.argv[2]), f"{sys.argv[2]} holds no rr_gym"
-began = time.perf_counter()
+began = time.process_time()
 problem = rr_gym.fit(grid, sys.argv[1])
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, problem.fingerprint)
+seconds = time.process_time() - began
+print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, problem.fingerprint)
 """
 
 
@@ -153,21 +155,12 @@ def write_named_log(path: Path, count: int) -> None:
         file.write("Created Date,node,Wait (min)\n")
         for _ in range(0, count, 50_000):
             size = min(count, 50_000)
-            days, hours, minutes, seconds = random.integers(
-                (1, 0, 0, 0), (32, 24, 60, 60), (size, 4)
-            ).T.tolist()
-            rows = zip(
-                days,
-                hours,
-                minutes,
-                seconds,
-                random.choice(names, size),
-                random.exponential(10, size),
-                strict=True,
+            starts = datetime(2024, 1, 1) + random.integers(0, 31 * 86_400, size).astype("m8[s]").astype(
+                object
             )
+            rows = zip(starts, random.choice(names, size), random.exponential(10, size), strict=True)
             file.writelines(
-                f'1/{day}/2024 {hour % 12 or 12}:{minute:02}:{second:02} {"AP"[hour // 12]}M,"{node}",{wait:.1f}\n'
-                for day, hour, minute, second, node, wait in rows
+                f'{start:%-m/%-d/%Y %-I:%M:%S %p},"{node}",{wait:.1f}\n' for start, node, wait in rows
             )
 
 
@@ -206,7 +199,7 @@ def on_scaling(counts: list[int]) -> None:
 
 
 def fit_once(source: Path, log: Path) -> tuple[float, float, str]:
-    """The seconds, the peak memory in MB and the problem's fingerprint, by the version in `source`."""
+    """CPU seconds, the peak memory in MB and the problem's fingerprint, by the version in `source`."""
     command = [sys.executable, "-c", FIT_ONCE, str(log), str(source)]
     printed = subprocess.check_output(command, cwd=log.parent, env=os.environ | {"PYTHONPATH": str(source)})
     seconds, memory, fingerprint = printed.decode().split()

@@ -14,7 +14,7 @@ from exact.scoring.rollouts import PolicyRunner, episode_seeds, with_progress
 from exact.scoring.stock_estimates import StockEstimator
 from rr_gym import InputError, Problem, load
 from rr_gym.files.text import notes_on_success
-from rr_gym.fitting.period import Period
+from rr_gym.fitting.period import Period, no_times_of_day
 from rr_gym.fitting.selection import Events, Selection, Tally, select_events, step_seconds_of
 from rr_gym.routes import Visits
 from rr_gym.support.arrays import Floats, Ints
@@ -136,7 +136,7 @@ def replay_selection(
     with notes_on_success():
         events = select_events(problem, log, selection)
         if not events.clocked:
-            raise InputError(f"{log}: the log has no times of day, so the robots cannot be set against it")
+            raise no_times_of_day(log, events.unread, "the robots cannot be set against it")
     period = events.period
     shifts = period.shifts(daily=runner.horizon is not None)
     lengths = np.ceil((np.diff(shifts)[:, 0] / step).round(6)).astype(np.int64).clip(1)

@@ -154,7 +154,8 @@ def decoded(path: Path, data: bytes, names: Collection[str] | None = None) -> st
             raise InputError(f"{path}: the {encoding} text is damaged at byte {error.start}") from None
         text = _decode_western(path, data) if names is None else _decode_to_match(data, names)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:  # one quick look spares a long file three slow ones
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise at_line(path, text.count("\n", 0, text.index("\0")) + 1, "this is binary data, not text")
     if not text or text.isspace():

@@ -27,12 +27,10 @@ def with_checked_places(problem: Problem, log: EventLog, within: float) -> Event
             f"{log.path}: the events have longitude and latitude, but the nodes of {problem.name} have x and "
             "y; if those are degrees, head their columns lon and lat, or set `geographic: true`"
         )
-    if problem.geographic and log.either_order:
-        log = replace(log, places=_longitude_first(problem, log, within))
-        assert log.places is not None
-    if problem.geographic and (np.abs(log.places) > (360, 90)).any(axis=1).mean() > 0.5:
+    places = _longitude_first(problem, log, within) if problem.geographic and log.either_order else log.places
+    if problem.geographic and (np.abs(places) > (360, 90)).any(axis=1).mean() > 0.5:
         raise InputError(f"{log.path}: x and y are not longitude and latitude, as on {problem.name}")
-    return log
+    return replace(log, places=places)
 
 
 def _longitude_first(problem: Problem, log: EventLog, within: float) -> Floats:

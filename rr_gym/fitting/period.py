@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from rr_gym.errors import InputError, brief
+from rr_gym.errors import InputError, brief, some
 from rr_gym.files.logs.days import DAY, EPOCH, as_date
 from rr_gym.files.logs.event_log import EventLog
 from rr_gym.files.text import note, warn
@@ -77,7 +77,7 @@ def select_period(
     """By default, the whole days from the log's first event to its last."""
     opens, closes = hours or (0, DAY)
     if hours is not None and not log.clocked:
-        raise InputError(f"{log.path}: the log has no times of day, so --hours cannot select from it")
+        raise no_times_of_day(log.path, log.unread, "--hours cannot select from it")
     if not log.dated:
         if since is not None or until is not None:
             raise InputError(f"{log.path}: the log has no dates, so --from and --until cannot select from it")
@@ -127,6 +127,12 @@ def _warn_of_strays(log: EventLog, period: Period, at_start: bool, at_end: bool)
             f"{log.lines[row]}, dated {as_date(log.times[row] // DAY)}; the empty days between lower every "
             f"rate, unless you give {option} {period.date(days[gap + 1] if early else days[gap])}",
         )
+
+
+def no_times_of_day(log: object, unread: list[str], result: str) -> InputError:
+    """An error for a log of bare dates. `unread` are the headings that were passed over."""
+    cure = f"; if one of {some(unread)} holds them, name it with --columns time=HEADING" if unread else ""
+    return InputError(f"{log}: no times of day were read, so {result}{cure}")
 
 
 def day_given(option: str, day: date | str) -> int:

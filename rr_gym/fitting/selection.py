@@ -125,7 +125,7 @@ def select_events(problem: Problem, path: str | os.PathLike[str], selection: Sel
     if not in_period:
         raise InputError(f"{path}: none of its {len(log.times):,} events is in the time selected: {period}")
     if log.nodes is not None:
-        nodes = log.nodes[rows].astype(np.int64)
+        nodes: Ints = log.nodes[rows].astype(np.int64)
     else:
         assert log.places is not None
         nodes, distances = nearest_nodes(problem, log.places[rows])

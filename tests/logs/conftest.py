@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 
@@ -10,3 +12,9 @@ def write(tmp_path):
         return tmp_path / name
 
     return written
+
+
+@pytest.fixture
+def notes(caplog):
+    caplog.set_level(logging.INFO, logger="rr_gym")
+    return caplog

@@ -29,8 +29,9 @@ def test_each_public_name_is_kept_and_documented(package):
     assert [name for name in module.__all__ if name not in DOCS] == []
 
 
-def test_importing_loads_neither_torch_nor_matplotlib():
-    code = "import sys, rr_gym, exact, agents, rr_cli.main; print({'torch', 'matplotlib'} & set(sys.modules))"
+def test_importing_loads_no_slow_library():
+    slow = {"torch", "matplotlib", "pyarrow"}
+    code = f"import sys, rr_gym, exact, agents, rr_cli.main; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -32,10 +32,16 @@ def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str
             kind = "am_pm"
         else:
             continue
-        # It belongs to the end if it says so, or if it follows the end and the start has its own.
-        before = [(place, side) for side, place in clocks.items() if place is not None and place < column]
-        follows_end = bool(before) and max(before)[1] == "end_" and kind in found.keys() | settled
-        side = "end_" if headings.says_end(heading) or follows_end else ""
+        between = sample.header.cells[(clocks[""] or 0) + 1 : column]
+        follows_end = any(own and own.is_end for own in map(headings.time_heading, between))
+        follows_end |= clocks["end_"] is not None and (clocks[""] or 0) < clocks["end_"] < column
+        start_has_one = kind in found or kind in settled
+        if headings.says_end(heading) or (follows_end and start_has_one):
+            side = "end_"
+        elif follows_end and kind == "am_pm" and not headings.says_start(heading):
+            continue  # it may belong to either, which `check_am_pm` refuses
+        else:
+            side = ""
         clock = clocks[side]
         if clock is None or side + kind in settled or not sample.filled(column):
             continue

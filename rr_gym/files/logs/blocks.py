@@ -16,6 +16,7 @@ from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table
 from rr_gym.support.arrays import Bools, Ints
 
 BLOCK_SIZE = 2**22  # characters: enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
+_MOST_CELLS = 2**22  # in a block
 
 
 class Block(NamedTuple):
@@ -69,9 +70,9 @@ class Body:
         line = first.line
         start = self._skip_lines(0, line - 1)
         while start < len(text):
-            end = self._skip_lines(start + BLOCK_SIZE, 1)
+            end, count = self._chunk_from(start)
             chunk = text[start:end].removesuffix("\n")
-            next_line = line + chunk.count("\n") + 1
+            next_line = line + count
             if (block := self._even_rows(chunk, line, next_line)) is not None:
                 widths = np.zeros(len(block.lines), int)
             else:
@@ -82,6 +83,16 @@ class Body:
                 yield block
             start = end
             line = next_line
+
+    def _chunk_from(self, start: int) -> tuple[int, int]:
+        """Where a chunk ends, and its lines. Short rows under a wide header make for a small one."""
+        size = BLOCK_SIZE
+        while True:
+            end = self._skip_lines(start + size, 1)
+            count = self._table.text.count("\n", start, end - 1) + 1
+            if count * len(self._header.cells) <= _MOST_CELLS:
+                return end, count
+            size //= 2
 
     def _skip_lines(self, start: int, count: int) -> int:
         text = self._table.text

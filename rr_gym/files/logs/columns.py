@@ -14,7 +14,7 @@ from rr_gym.files.node_table import Names
 from rr_gym.files.table import column_key, find_named
 from rr_gym.files.text import note, warn
 
-WAIT_ROLES = (*END_ROLES, "duration", "censored")
+_WAIT_ROLES = (*END_ROLES, "duration", "censored")
 _PLACES = (("longitude", "latitude"), ("x", "y"), ("point",))
 _NEVER_NODES = {"", "id", "index", "row", "no", "number", "event", "eventid"}
 _POINT_WORDS = {
@@ -53,27 +53,32 @@ class RoleFinder:
             raise self._sample.refusal(cause)
         if use_ends:
             roles |= self._waits(start_has_clock=bool(roles.keys() & {"time", "hour"}))
-        elif self._named.keys() & set(WAIT_ROLES) or self._may_have_ends():
-            note(self._sample.path, "its end times were not used, since a survival or decay is given")
+        elif self._named.keys() & set(_WAIT_ROLES) or self._times.has_an_end() or self._headed("duration"):
+            cause = "its end times were not used, since a survival or decay is given"
+            note(self._sample.path, f"{cause}; fit and replay both use them when none is")
         roles |= self._guess("amount")
         kept = {"am_pm", "zone"} | ({"end_am_pm", "end_zone"} if "end" in roles else set())
         roles |= {role: column for role, column in self._named.items() if role in kept}
         roles |= self._place(roles, nodes, placed)
         return roles | companions(self._sample, self._named | roles, self._named.keys() | self._dropped)
 
-    def _may_have_ends(self) -> bool:
+    def _headed(self, role: str) -> list[int]:
+        """The columns whose headings most plainly name the role."""
         cells = self._sample.header.cells
-        times = filter(None, map(headings.time_heading, cells))
-        return any(time.is_end for time in times) or any(
-            headings.plain_role(c)[0] == "duration" for c in cells
-        )
+        found = {column: headings.plain_role(cell) for column, cell in enumerate(cells)}
+        ranks = {
+            column: rank
+            for column, (own, rank) in found.items()
+            if own == role and column not in self._named.values()
+        }
+        return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
     def _waits(self, start_has_clock: bool) -> dict[str, int]:
         """An end, a duration or, if both are guessed, both: the reader then sees whether they agree."""
         end_is_named = bool(self._named.keys() & {"end", "end_date"})
         if end_is_named and "duration" in self._named:
             raise self._sample.refusal("--columns names both an end and a duration; name only one of them")
-        roles = {}
+        roles: dict[str, int] = {}
         if "duration" not in self._named and (end_is_named or "end" not in self._dropped):
             roles |= self._times.end(start_has_clock)
         if not end_is_named:
@@ -85,10 +90,7 @@ class RoleFinder:
         if role in self._named or role in self._dropped:
             return {role: self._named[role]} if role in self._named else {}
         cells = self._sample.header.cells
-        free = [column for column in range(len(cells)) if column not in self._named.values()]
-        ranks = {column: headings.plain_role(cells[column]) for column in free}
-        ranks = {column: found for column, found in ranks.items() if found[0] == role}
-        best = [column for column, found in ranks.items() if found == min(ranks.values())]
+        best = self._headed(role)
         if len({column_key(cells[column]) for column in best}) > 1:
             names = some(cells[column] for column in best)
             raise self._sample.refusal(

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 HOUR = 3600  # seconds
 DAY = 24 * HOUR
 EPOCH = date(1970, 1, 1).toordinal()  # the ordinal of day 0
+LAST_DAY = date.max.toordinal() - EPOCH
 
 
 def as_date(day: float) -> date:

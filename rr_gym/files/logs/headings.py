@@ -45,9 +45,15 @@ _EVENT_WORDS = _set(
     "violation offense offence occurrence occurred occ alarm alert booking entry log logged creation open "
     "issued submitted detected detection observation observed scan visit transaction sale checkout rental"
 )
+_WAIT_WORDS = _set("wait waiting queue session stay overstay parking")  # whose end is the event's
+# With `time`, these name a length of time.
+_LENGTH_WORDS = _WAIT_WORDS | _set(
+    "response reaction travel transit trip ride drive walk service processing process handling handle "
+    "resolution repair turnaround elapsed total average avg lead cycle lap run idle hold talk delay duration"
+)
 _END_WORDS = _set(_WHOLE_HEADINGS["end"]) | _set("close departure depart departed left expired stopped")
 # The end of a trip is neither where nor how long its rider waited.
-_OTHER_WORDS = _set("dropoff drop destination dest updated modified zone")
+_OTHER_WORDS = _set("dropoff drop destination dest updated modified zone birth")
 _PARTS = {
     "year": _set("year yr yyyy"),
     "month": _set("month mon mo"),
@@ -71,9 +77,13 @@ class TimeHeading(NamedTuple):
     says_time: bool
     subject: frozenset[str]  # what it is the time of, such as `call`; empty for a bare `Time` or `End`
 
+    @property
+    def says_length(self) -> bool:
+        return bool(self.subject & _LENGTH_WORDS)
+
     def is_end_of(self, start: frozenset[str]) -> bool:
         """Whether this is the end of the event itself, whose time has the subject `start`."""
-        return self.is_end and self.subject <= start | _START_WORDS | _EVENT_WORDS
+        return self.is_end and self.subject <= start | _START_WORDS | _EVENT_WORDS | _WAIT_WORDS
 
 
 def words(heading: str) -> list[str]:
@@ -151,6 +161,10 @@ def is_of_the_event(subject: frozenset[str]) -> bool:
 def says_day(heading: str) -> bool:
     """Whether a heading is about the calendar, as `Day of week` is."""
     return bool(set(words(heading)) & _set("date day weekday dow week month")) and is_of_the_start(heading)
+
+
+def says_start(heading: str) -> bool:
+    return bool(set(words(heading)) & (_START_WORDS | _EVENT_WORDS))
 
 
 def says_end(heading: str) -> bool:

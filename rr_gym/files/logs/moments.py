@@ -53,10 +53,10 @@ class Moment:
         self._clock = None if is_end else _split(sample, roles, CLOCK_PARTS)
         self._choose_sources(sample, roles.get(date_role), roles.get(time_role), time_format)
         columns = [column for source in self._sources for column in source.columns]
-        self.where = in_columns(sample.header, *columns)
+        self.where = in_columns(sample.header, *columns, *([] if self._zone is None else [self._zone]))
         self.clock_column = self._sources[-1].columns[0]
         zones = (headings.zone_in(sample.header.cell(column)) for column in reversed(columns))
-        self._heading_s_zone = next(filter(None, zones), "")
+        self._zone_of_heading = next(filter(None, zones), "")
         self.dropped_clocks = False  # whether the date column had times of day, which gave way
         self.dropped_zones = False  # whether only the date column had a zone
 
@@ -77,8 +77,8 @@ class Moment:
                 has_clock & np.isnan(stamps["clock"]), "the hour is after noon, but has {cell} beside it"
             )
         has_no_zone = np.isnan(stamps["offset"]) & (stamps["zone"] == 0)
-        if self._heading_s_zone:
-            stamps["zone"][has_no_zone] = reader.zone_index(self._heading_s_zone)
+        if self._zone_of_heading:
+            stamps["zone"][has_no_zone] = reader.zone_index(self._zone_of_heading)
         elif self._zone is not None:
             stamps["zone"][has_no_zone] = block.cells(bad, self._zone).each(reader.zone_index, 0)[has_no_zone]
         return stamps
@@ -90,31 +90,26 @@ class Moment:
             raise InputError(
                 f"--time-format {brief(given)} has %I but no %p; %H is the hour of a 24-hour clock"
             )
-        is_pair = (date is not None or self._date is not None) and (
-            clock is not None or self._clock is not None
-        )
-        if (
-            pattern is not None
-            and pattern.has_date
-            and pattern.has_clock
-            and date is not None
-            and clock is not None
-        ):
+        if pattern and pattern.has_date and pattern.has_clock and date is not None and clock is not None:
             self._clock = Source((date, clock), given)
             return
+        is_only_for_dates = pattern is not None and not pattern.has_clock
         if date is not None:
-            is_for_date = not is_pair or clock is None or (pattern is not None and pattern.has_date)
+            is_for_date = clock is None or is_only_for_dates
             self._date = Source((date,), given if is_for_date else None)
             if self._date.pattern is None:
-                check_plain_numbers(sample, date, is_date=True, beside_a_date=False)
+                heading = headings.time_heading(sample.header.cell(date))
+                check_plain_numbers(
+                    sample, date, self._date_is_named or heading is None or not heading.says_time
+                )
         if clock is not None:
-            own = None if is_pair and pattern is not None and not pattern.has_clock else given
+            own = None if is_only_for_dates and self._date is not None else given
             heading = headings.time_heading(sample.header.cell(clock))
             is_date = heading is not None and heading.says_date
-            if own is None and not is_date and (is_pair or self._start_has_a_date_column):
+            if own is None and not is_date and (self._date is not None or self._start_has_a_date_column):
                 own = clock_pattern(sample, clock)
             if own is None:
-                check_plain_numbers(sample, clock, is_date, is_pair)
+                check_plain_numbers(sample, clock, is_date)
             self._clock = Source((clock,), own)
 
     def _read_source(self, source: Source, block: Block, reader: StampReader, bad: BadRows) -> Stamps:

@@ -6,12 +6,13 @@ from datetime import datetime
 from rr_gym.errors import brief
 from rr_gym.files.logs import headings
 from rr_gym.files.logs.sample import Sample
+from rr_gym.files.logs.split_times import NAME_THE_PARTS
 from rr_gym.files.logs.timestamps import NUMBER, SINCE_1970, SPREADSHEET_DAYS
 
 _HOUR = r"(?:[01]?\d|2[0-3])"
 # Each pattern of a clock, what its cells look like, and what one of them must show to rule out a count.
 _CLOCKS = {
-    "%H%M": (rf"{_HOUR}?[0-5]\d|\d|2400", r"\d{3,4}"),
+    "%H%M": (rf"({_HOUR}?[0-5]\d|\d|2400)(\.0)?", r"\d{3,4}(\.0)?"),
     "%H%M%S": (r"(?:[01]\d|2[0-3])[0-5]\d[0-5]\d", r"\d+"),
     "%H.%M": (rf"{_HOUR}\.[0-5]\d", r"0\d\..*"),
     "%H.%M.%S": (rf"{_HOUR}\.[0-5]\d\.[0-5]\d", r".*"),
@@ -33,29 +34,33 @@ def clock_pattern(sample: Sample, column: int) -> str | None:
         return None
     for pattern, (form, proof) in _CLOCKS.items():
         fitting = {cell for cell in cells if re.fullmatch(form, cell)}
-        is_proven = any(re.fullmatch(proof, cell) for cell in fitting) or (
-            "." in pattern and len(fitting) >= _MANY
-        )
+        is_proven = any(re.fullmatch(proof, cell) for cell in fitting)
+        is_proven |= "." in pattern and len(fitting) >= _MANY
         if is_proven and sum(cell in fitting for cell in cells) >= _AGREEING * len(cells):
             return pattern
     return None
 
 
-def check_plain_numbers(sample: Sample, column: int, is_date: bool, beside_a_date: bool) -> None:
+def check_plain_numbers(sample: Sample, column: int, is_date: bool) -> None:
     """Refuse a column that is to be read in the usual forms, if its numbers may mean something else.
 
     Args:
         sample: The log's first rows.
         column: The column to check.
         is_date: Whether its heading, or the user, calls it a date.
-        beside_a_date: Whether it is to give the time of day for a date in another column.
     """
     heading = sample.header.cell(column)
     cells = sample.filled(column)
     if not is_date and (pattern := clock_pattern(sample, column)):
         raise sample.refusal(
             f"{brief(cells[0])} in the column {brief(heading)} may be a time of day, a date or a count; "
-            f"if it is a time of day, give --time-format {pattern}"
+            f"for a time of day give --time-format {pattern}, for a date --columns date=HEADING, and for a "
+            "count its unit, as in --time-format seconds"
+        )
+    if _are_ranges(cells):
+        raise sample.refusal(
+            f"{brief(cells[0])} in the column {brief(heading)} looks like a start and an end, and not like a "
+            "time with its zone; put the two in columns of their own"
         )
     if not sample.mostly(column, re.compile(NUMBER).fullmatch):
         return
@@ -74,14 +79,22 @@ def check_plain_numbers(sample: Sample, column: int, is_date: bool, beside_a_dat
         0 if counts else sum(number < 1 for number in numbers),
         0 if counts or (whole_days and not is_date) else len(serial),
     )
-    if explained < _AGREEING * len(numbers) and len(numbers) - explained > (len(numbers) > 2):
-        origin = "midnight" if beside_a_date else "the log's start"
+    strays_allowed = max((1 - _AGREEING) * len(numbers), len(numbers) > 2)  # they become bad rows
+    if len(numbers) - explained > strays_allowed:
+        example = unit if counts else "seconds"
+        as_dates = ". If they are a spreadsheet's dates, give --columns date=HEADING" * bool(serial)
         raise sample.refusal(
-            f"the column {brief(heading)} holds plain numbers such as {brief(cells[0])}; if they are counted "
-            f"from {origin}, give their unit, as in --time-format {unit if counts else 'seconds'}, and "
-            "otherwise their pattern as for strptime. If they are only part of a time, name the parts, as "
-            "in --columns year=HEADING,month=HEADING,day=HEADING,hour=HEADING"
+            f"the column {brief(heading)} holds plain numbers such as {brief(cells[0])}; if they count from "
+            f"midnight or from the log's start, give their unit, as in --time-format {example}. If they are "
+            f"digits of a date or a clock, give their pattern as for strptime, or {NAME_THE_PARTS}{as_dates}"
         )
+
+
+def _are_ranges(cells: list[str]) -> bool:
+    """Whether in cells such as 08:00-09:00 the second clock always follows the first, as no offset would."""
+    found = [re.search(r"(?<![\d:])(\d\d?:\d\d)-(\d\d?:\d\d)$", cell) for cell in cells]
+    pairs = [(match[1].zfill(5), match[2].zfill(5)) for match in found if match]
+    return len(pairs) == len(cells) and len({end for _, end in pairs}) > 1 and all(a < b for a, b in pairs)
 
 
 def _run_together(cells: list[str]) -> str | None:

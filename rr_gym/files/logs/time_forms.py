@@ -47,7 +47,7 @@ OFFSET = r"(?P<sign>[+-])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?(?![0
 # Dates that cannot be taken for part of a clock.
 _SURE_DATES = _compiled(
     r"(?<!0)(?P<year>0000)(?P<gap>\s*[-./]\s*|\s+|:)(?P<month>00?)(?P=gap)(?P<day>00?)(?!0)",
-    r"(?<![0:])(?P<former>00?)[ ./-]+(?P<latter>00?)[ ./-]+(?P<year>0000)(?!0)",
+    r"(?<![0:])(?<!0[./-])(?P<former>00?)[ ./-]+(?P<latter>00?)[ ./-]+(?P<year>0000)(?!0)",
     r"(?<![0.,])(?P<year>0000)(?P<month>00)(?P<day>00)(?=(?:0000|000000)?(?!0))",
     r"(?<!0)(?P<year>0000)-?W(?P<iso_week>00)-?(?P<iso_weekday>0)",
     rf"(?<![:+]){_DAY}{_GAP}{MONTH_NAME}{_GAP}(?P<year>0000)(?!0)",
@@ -71,7 +71,7 @@ _SURE_CLOCKS = _compiled(
 _CLOCKS_BESIDE_A_DATE = _compiled(
     rf"(?<![0+])(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00){_FRACTION})?(?!0)",
     rf"(?<={_DATE_MARK})[T\s_-]*(?P<hour>00)(?P<minute>00)(?:(?P<second>00){_FRACTION})?(?!0)",
-    rf"(?<={_DATE_MARK})[T\s](?P<hour>00)(?=Z?$)",
+    rf"(?<={_DATE_MARK})[T\s](?P<hour>00)(?=Z?$|[+-]00:00$)",
 )
 _AFTER_A_CLOCK = _compiled(rf"(?<={_CLOCK_MARK})\s*{AM_PM}")
 _REMARK = r"\([^()0]*\)|\[[\w/-]+\]|(?-i:[A-Z]{1,4}T|UTC|MSK)\b"  # after an offset, it says the same again
@@ -84,7 +84,8 @@ _ZONES = _compiled(
     *(rf"(?<={_DATE_MARK})\s*{zone}$" for zone in _ZONE_FORMS),
 )
 _WEEKDAYS = _compiled(WEEKDAY)
-_FILLER = re.compile(rf"(?:[\s,.:;@_/()\[\]T{_DATE_MARK}{_CLOCK_MARK}-]|\b(?:at|on|the|h|hrs|uhr)\b)*", re.I)
+_FILLER_WORDS = "at|on|the|h|hrs|uhr|local"  # which say nothing about the time
+_FILLER = re.compile(rf"(?:[\s,.:;@'_/()\[\]T{_DATE_MARK}{_CLOCK_MARK}-]|\b(?:{_FILLER_WORDS})\b)*", re.I)
 
 
 @lru_cache(maxsize=8192)
@@ -104,7 +105,7 @@ def usual_form(shape: str) -> Form | None:
         search.take(_ZONES, " ")
     form = search.form
     # In `10-05`, what follows the hour is no offset.
-    doubtful = "sign" in form and "hour" in form and "minute" not in form
+    doubtful = "sign" in form and "hour" in form and not form.keys() & {"minute", "offset_minutes"}
     return form if form and not doubtful and _FILLER.fullmatch(search.rest) else None
 
 

@@ -75,7 +75,7 @@ class Pattern:
             text = text.replace(shorthand, meaning)
         for written, directive in _WRITTEN_OUT.items():
             text = re.sub(written, directive, text)
-        parts = []
+        parts: list[str] = []
         for numeric, group in groupby(_TOKEN.findall(text.strip()), key=_NUMBERS.__contains__):
             tokens = list(group)
             parts += [self._run(tokens)] if numeric else map(self._token, tokens)

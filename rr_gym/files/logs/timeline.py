@@ -8,7 +8,7 @@ import numpy as np
 
 from rr_gym.errors import InputError, brief
 from rr_gym.files.logs.bad_rows import BadRows
-from rr_gym.files.logs.days import DAY, HOUR, as_date
+from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY, as_date
 from rr_gym.files.logs.log_format import LogFormat
 from rr_gym.files.logs.timestamps import IMPOSSIBLE, NO_DATE, StampReader, Stamps, day_numbers
 from rr_gym.files.logs.zones import local_zone, offsets_at_instants, offsets_on_clock, zone_named
@@ -57,6 +57,7 @@ class Settler:
         if needs_clock and 2 * has_clock.sum() > len(has_clock):
             self._reject(~has_clock, "the time of day is empty", start)
         clocked = bool((start.stamps["clock"] > 0).any())
+        self._reject(start.stamps["day"] >= LAST_DAY - 1, "the date is a placeholder for none", start)
         times = _seconds(start.stamps)
         offsets = self._offsets(start, times)
         waits = None if end is None else self._waits(times, offsets, end, dated, bool(has_clock.any()))
@@ -82,8 +83,8 @@ class Settler:
         if not reader.short_dates or self._day_first is not None:
             return
         first, middle, last = np.array(list(reader.short_dates)).T
-        has_month_name = sum(map(str.isalpha, reader.short_date.partition(" ")[0])) >= 3
-        is_tighter = np.ptp(first) < np.ptp(last) or (np.ptp(first) == np.ptp(last) and not has_month_name)
+        # One day's log of 05-Mar-24 shows nothing either way, and a year is seldom put before a month's name.
+        is_tighter = np.ptp(first) + reader.short_dates_name_months <= np.ptp(last)
         if is_tighter and IMPOSSIBLE not in day_numbers(2000 + first, middle, last):
             raise InputError(
                 f"{self._path}: a date such as {brief(reader.short_date)} {start.where} may begin with its "
@@ -145,7 +146,7 @@ class Settler:
         for index, name in enumerate(self._reader.zones):
             if not index or not (rows := has_clock & (stamps["zone"] == index)).any():
                 continue
-            zone = zone_named(name, self._local, as_date(times[rows.argmax()] // DAY).year)
+            zone = zone_named(name, self._local, as_date(min(times[rows.argmax()] // DAY, LAST_DAY)).year)
             if zone is not None:
                 offsets[:, rows] = offsets_on_clock(zone, times[rows])
             elif self._local is None and len(self._reader.zones) == 2 and np.isnan(stamps["offset"]).all():

@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rr_gym.files.logs.cells import NO_VALUE, Cells, as_floats, distinct
-from rr_gym.files.logs.days import DAY, HOUR
+from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY
 from rr_gym.files.logs.time_forms import MONTHS, WEEKDAYS, Form, usual_form
 from rr_gym.files.logs.time_patterns import pattern_of
 from rr_gym.files.units import seconds_in
@@ -32,7 +32,7 @@ SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 
 _SPREADSHEET_ZERO = -25_569  # 30 December 1899
 _FIRST_DAY = -23_741  # 1 January 1905; anything earlier is a placeholder or a slip
-_LAST_DAY = 2_932_896  # 31 December 9999
+_MOST_ZONES = 1000  # more than there are
 # The days on which spreadsheets and libraries put a time that has no date.
 _PLACEHOLDERS = np.array(["0001-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01"], "M8[D]")
 _LARGEST_OFFSET = 14 * HOUR
@@ -51,6 +51,7 @@ class StampReader:
         self.spreadsheet_days: set[int] = set()  # the first and last of each block
         self.short_dates: set[tuple[int, int, int]] = set()  # the three numbers of each with a 2-digit year
         self.short_date = ""  # one of those, as it is written
+        self.short_dates_name_months = False
 
     def read(self, cells: Cells, pattern: str | None) -> Stamps:
         """`pattern` is one as for strptime, or the unit of plain numbers. A bad cell's stamp is blank."""
@@ -74,6 +75,8 @@ class StampReader:
 
     def zone_index(self, name: str) -> int:
         name = name if "/" in name else name.upper()
+        if name not in self.zones and len(self.zones) > _MOST_ZONES:
+            name = "..."
         if name not in self.zones:
             self.zones.append(name)
         return self.zones.index(name)
@@ -99,7 +102,7 @@ class StampReader:
             stamps["clock"][numbers < 1] = np.round(numbers[numbers < 1] * DAY, 1)
             if re.fullmatch(_COMPACT, "20" + shape[2:]):
                 compact = cells.matching(_COMPACT)
-        dated = seconds < _LAST_DAY * DAY
+        dated = seconds < LAST_DAY * DAY
         days = np.floor(seconds[dated] / DAY)
         stamps["day"][dated] = stamps["swapped"][dated] = days
         stamps["clock"][dated] = seconds[dated] - days * DAY
@@ -132,7 +135,7 @@ class StampReader:
             stamps["zone"] = self.zone_index(form["zone"].text)
         if _has_date(form):
             if pattern is None and "year" in form and len(form["year"].text) == 2:
-                self._keep_short_dates(cells, fields)
+                self._keep_short_dates(cells, fields, form)
             self._fill_dates(stamps, cells, fields, form)
             wrong |= (stamps["day"] == IMPOSSIBLE) & (stamps["swapped"] == IMPOSSIBLE)
         reading = "" if pattern is None else f" in the format {pattern!r}"
@@ -173,10 +176,12 @@ class StampReader:
                 days = np.where(placeholder, NO_DATE, np.where(early, IMPOSSIBLE, days))
             stamps[name] = days
 
-    def _keep_short_dates(self, cells: Cells, fields: dict[str, Ints]) -> None:
-        first = fields.get("former", fields.get("day"))
-        middle = fields.get("latter", fields.get("month"))
-        assert first is not None
+    def _keep_short_dates(self, cells: Cells, fields: dict[str, Ints], form: Form) -> None:
+        if "month" in form and form["month"].start < form["day"].start:  # as in Mar 5 24
+            return
+        self.short_dates_name_months |= "month" in form
+        first = fields["former" if "former" in fields else "day"]
+        middle = fields["latter" if "latter" in fields else "month"]
         codes, _ = distinct((first * 100 + middle) * 100 + fields["year"])
         self.short_dates |= {(code // 10_000, code // 100 % 100, code % 100) for code in codes}
         self.short_date = self.short_date or cells.text[0].as_py()

@@ -29,7 +29,8 @@ _REGIONS = {
     "MT": "America/Denver",
     "PT": "America/Los_Angeles",
 }
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(0\d|1[0-4]|\d)(?::?(00|30|45)|(\.0|\.5|\.75))?")
+# `-300` is none, as it may be in minutes.
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(0\d|1[0-4]|\d(?!\d))(?::?(00|30|45)|(\.0|\.5|\.75))?")
 
 
 def local_zone(name: str | None) -> tzinfo | None:
