@@ -27,12 +27,12 @@ from rr_gym.files.logs.values import ValueReader
 from rr_gym.files.logs.waits import check_agreement, until_the_last_time
 from rr_gym.files.node_table import Names
 from rr_gym.files.numbers import TableNumbers
-from rr_gym.files.table import Table, column_key, find_named, note_unused, twin_columns, twins_differ
+from rr_gym.files.table import Row, Table, column_key, find_named, note_unused, twin_columns, twins_differ
 from rr_gym.files.table_choices import named_columns, unknown_role
 from rr_gym.files.text import Progress, note, warn
 from rr_gym.problem import Problem
 
-MAX_EVENTS = 20_000_000  # which take about 2.5 GB to fit
+MAX_EVENTS = 20_000_000  # each takes over 100 bytes until the fit is done
 MAX_LOG_BYTES = 2**30  # as text, which is held in memory while it is read
 _NUMERIC = ("latitude", "longitude", "x", "y", "amount", "duration")
 _ROWS_FOR_MARKS = 10_000  # whose numbers show the decimal mark
@@ -56,6 +56,14 @@ def read_log(path: Path, problem: Problem, form: LogFormat, use_ends: bool = Tru
 
 
 class _Reader:
+    """Reads one log. The attributes below are settled by its header and its first block."""
+
+    header: Row
+    sample: Sample
+    roles: dict[str, int]  # the column of each
+    moments: dict[str, Moment]  # `start`, and perhaps `end`
+    values: ValueReader
+
     def __init__(self, path: Path, problem: Problem, form: LogFormat, given: dict[str, str]) -> None:
         self.path = path
         self.problem = problem

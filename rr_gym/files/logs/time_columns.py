@@ -249,7 +249,7 @@ def _is_time_of_day(found: TimeColumn) -> bool:
     if found.heading.rank != headings.UNCLEAR:
         return True
     clocks = found.stamps["clock"]
-    return not found.heading.says_length and np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN)
+    return not found.heading.says_length and bool(np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN))
 
 
 def _is_only_dates(found: TimeColumn) -> bool:

@@ -28,7 +28,7 @@ _CLOCK_MARK = "\x02"
 
 def _spelt(names: Sequence[str], *short: str) -> str:
     """A pattern for these names, in full or cut to three letters."""
-    return rf"(?<![a-z])(?:{'|'.join([*names, *short, *(name[:3] for name in names)])})(?![a-z])"
+    return rf"(?<![a-z])(?a:{'|'.join([*names, *short, *(name[:3] for name in names)])})(?![a-z])"
 
 
 def _compiled(*patterns: str) -> list[re.Pattern[str]]:

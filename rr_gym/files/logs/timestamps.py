@@ -243,11 +243,12 @@ def _clock(fields: dict[str, Ints], form: Form) -> Floats:
 
 
 def _normalised(cells: Cells) -> Cells:
-    """With wide digits and narrow spaces, as some systems write them, made plain."""
+    """With narrow spaces and the digits of other scripts made plain."""
     if bytes(_bytes(cells.text)[0]).isascii():
         return cells
     texts, which = distinct(cells.text)
     plain = [unicodedata.normalize("NFKC", text).replace("−", "-") for text in texts]
+    plain = [re.sub(r"(?![0-9])\d", lambda digit: str(int(digit[0])), text) for text in plain]
     return Cells(pa.array(plain, pa.string()).take(which), cells.lines, cells.where, cells.bad)
 
 

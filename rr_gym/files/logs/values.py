@@ -114,7 +114,7 @@ class ValueReader:
         found = pc.extract_regex(cells.text, f"(?i)^{POINT}$")
         matched = as_bools(found.is_valid())
         cells.reject(~matched, "{cell} is not a point like POINT (10.0 50.0) or (50.0, 10.0)")
-        found = found.filter(matched)
+        found = found.drop_null()
         bare = as_bools(pc.equal(found.field("word"), ""))
         if bare.any() and not bare.all():
             mixed = matched.copy()
