@@ -1,8 +1,9 @@
 """Cutting the rows under a log's header into columns, a few megabytes at a time."""
 
 import csv
+import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from rr_gym.files.logs.cells import Cells, as_bools
 from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table
 from rr_gym.support.arrays import Bools, Ints
 
-BLOCK_SIZE = 2**22  # characters: enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
-_MOST_CELLS = 2**22  # in a block
+# A chunk with an uneven row is cut slowly, so chunks are small.
+CHUNK_SIZE = 2**16  # characters
+_MOST_CELLS = 2**16  # in a chunk
+CHUNKS_IN_A_BLOCK = 64  # enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
 
 
 class Block(NamedTuple):
@@ -60,6 +63,17 @@ class Body:
         self.passed_over: list[int] = []  # the first lines of titles and comments
 
     def blocks(self) -> Iterator[Block]:
+        chunks = self._chunks()
+        while batch := list(islice(chunks, CHUNKS_IN_A_BLOCK)):
+            parts, widths = zip(*batch, strict=True)
+            columns = [pa.concat_arrays(own) for own in zip(*(part.columns for part in parts), strict=True)]
+            block = Block(self._header, np.concatenate([part.lines for part in parts]), columns)
+            block = self._events_only(block, np.concatenate(widths))
+            if len(block.lines):
+                yield block
+
+    def _chunks(self) -> Iterator[tuple[Block, Ints]]:
+        """The rows, and the cells in each that may have more than the header."""
         text = self._table.text
         for first in self._table.rows(self._delimiter):
             if first.line > self._header.line:
@@ -79,14 +93,13 @@ class Body:
                 block, widths, following = self._uneven_rows(start, line, next_line)
                 end = len(text) if following is None else self._skip_lines(end, following - next_line)
                 next_line = following or next_line
-            if len((block := self._events_only(block, widths)).lines):
-                yield block
+            yield block, widths
             start = end
             line = next_line
 
     def _chunk_from(self, start: int) -> tuple[int, int]:
         """Where a chunk ends, and its lines. Short rows under a wide header make for a small one."""
-        size = BLOCK_SIZE
+        size = CHUNK_SIZE
         while True:
             end = self._skip_lines(start + size, 1)
             count = self._table.text.count("\n", start, end - 1) + 1
@@ -102,7 +115,10 @@ class Body:
 
     def _even_rows(self, chunk: str, line: int, next_line: int) -> Block | None:
         """The chunk as pyarrow cuts it, which it can if each line is one row and all are equally wide."""
-        if self._delimiter == SPACES or ('"' in chunk and ' "' in chunk):  # it skips no space before a quote
+        if self._delimiter == SPACES:
+            return None
+        # It would keep a quotation mark that comes after a space.
+        if ' "' in chunk and re.search(rf'[\n{re.escape(self._delimiter)}] +"', f"\n{chunk}"):
             return None
         width = len(self._header.cells)
         first = next(csv.reader([chunk[: chunk.find("\n")]], delimiter=self._delimiter), [])
