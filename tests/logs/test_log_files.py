@@ -41,8 +41,8 @@ def parquet(tmp_path):
 
 @pytest.mark.parametrize("chunk_size", [1, 60, 250, 2**16])
 def test_rows_and_their_lines_do_not_depend_on_where_blocks_end(write, monkeypatch, chunk_size):
-    monkeypatch.setattr("rr_gym.files.logs.blocks.CHUNK_SIZE", chunk_size)
-    monkeypatch.setattr("rr_gym.files.logs.blocks.CHUNKS_IN_A_BLOCK", 5)
+    monkeypatch.setattr("rr_gym.files.logs.blocks.SMALLEST_CHUNK", chunk_size)
+    monkeypatch.setattr("rr_gym.files.logs.blocks.BLOCK_CELLS", 50)
     random = np.random.default_rng(chunk_size)
     events = [
         "{},b,",

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from rr_gym.files.logs.bad_rows import BadRows
 from rr_gym.files.logs.cells import Cells, as_bools
 from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table
 from rr_gym.support.arrays import Bools, Ints
+from rr_gym.support.limits import MAX_COLUMNS
 
-# A chunk with an uneven row is cut slowly, so chunks are small.
-CHUNK_SIZE = 2**16  # characters
-_MOST_CELLS = 2**16  # in a chunk
-CHUNKS_IN_A_BLOCK = 64  # enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
+# A chunk with an uneven row is cut slowly, so chunks begin small, and grow while their rows are even.
+SMALLEST_CHUNK = 2**15  # characters
+_LARGEST_CHUNK = 2**21
+BLOCK_CELLS = 2**18  # enough to hide the cost of a call, and few enough to stop soon on Ctrl-C
 
 
 class Block(NamedTuple):
@@ -63,14 +64,26 @@ class Body:
         self.passed_over: list[int] = []  # the first lines of titles and comments
 
     def blocks(self) -> Iterator[Block]:
-        chunks = self._chunks()
-        while batch := list(islice(chunks, CHUNKS_IN_A_BLOCK)):
-            parts, widths = zip(*batch, strict=True)
-            columns = [pa.concat_arrays(own) for own in zip(*(part.columns for part in parts), strict=True)]
-            block = Block(self._header, np.concatenate([part.lines for part in parts]), columns)
-            block = self._events_only(block, np.concatenate(widths))
-            if len(block.lines):
-                yield block
+        batch = []
+        cells = 0
+        for chunk, widths in self._chunks():
+            batch.append((chunk, widths))
+            cells += len(widths) * len(self._header.cells)
+            if cells >= BLOCK_CELLS:
+                yield from self._joined(batch)
+                batch = []
+                cells = 0
+        if batch:
+            yield from self._joined(batch)
+
+    def _joined(self, batch: list[tuple[Block, Ints]]) -> Iterator[Block]:
+        """The chunks' events as one block, if there are any."""
+        chunks, widths = zip(*batch, strict=True)
+        columns = [pa.concat_arrays(own) for own in zip(*(chunk.columns for chunk in chunks), strict=True)]
+        block = Block(self._header, np.concatenate([chunk.lines for chunk in chunks]), columns)
+        block = self._events_only(block, np.concatenate(widths))
+        if len(block.lines):
+            yield block
 
     def _chunks(self) -> Iterator[tuple[Block, Ints]]:
         """The rows, and the cells in each that may have more than the header."""
@@ -83,12 +96,17 @@ class Body:
             return
         line = first.line
         start = self._skip_lines(0, line - 1)
+        size = SMALLEST_CHUNK
         while start < len(text):
-            end, count = self._chunk_from(start)
+            end, count = self._chunk_from(start, size)
             chunk = text[start:end].removesuffix("\n")
             next_line = line + count
             if (block := self._even_rows(chunk, line, next_line)) is not None:
                 widths = np.zeros(len(block.lines), int)
+                size = min(2 * size, _LARGEST_CHUNK)
+            elif size > SMALLEST_CHUNK:
+                size = SMALLEST_CHUNK
+                continue
             else:
                 block, widths, following = self._uneven_rows(start, line, next_line)
                 end = len(text) if following is None else self._skip_lines(end, following - next_line)
@@ -97,13 +115,12 @@ class Body:
             start = end
             line = next_line
 
-    def _chunk_from(self, start: int) -> tuple[int, int]:
+    def _chunk_from(self, start: int, size: int) -> tuple[int, int]:
         """Where a chunk ends, and its lines. Short rows under a wide header make for a small one."""
-        size = CHUNK_SIZE
         while True:
             end = self._skip_lines(start + size, 1)
             count = self._table.text.count("\n", start, end - 1) + 1
-            if count * len(self._header.cells) <= _MOST_CELLS:
+            if count * len(self._header.cells) <= max(BLOCK_CELLS, MAX_COLUMNS):
                 return end, count
             size //= 2
 
