@@ -14,7 +14,7 @@ from exact.scoring.rollouts import PolicyRunner, episode_seeds, with_progress
 from exact.scoring.stock_estimates import StockEstimator
 from rr_gym import InputError, Problem, load
 from rr_gym.files.text import notes_on_success
-from rr_gym.fitting.period import Period
+from rr_gym.fitting.period import Period, no_times_of_day
 from rr_gym.fitting.selection import Events, Selection, Tally, select_events, step_seconds_of
 from rr_gym.routes import Visits
 from rr_gym.support.arrays import Floats, Ints
@@ -115,16 +115,28 @@ def replay(
         horizon: The robots set out once a day, and stop after this many steps, as they do after a walk.
         seed: Seeds a policy that is random, and the ends that are drawn.
         keys: Those of `rr_gym.fit`, which select and read the events, and override the problem's keys.
+            As there, a `survival` or a `decay` takes the place of the log's end times.
     """
-    selection, overrides = Selection.taken_from(keys)
-    runner = PolicyRunner(
-        load(problem, **overrides) if overrides else problem, policy, horizon, False, "replay"
-    )
+    selection, overrides = Selection.taken_from(keys, log)
+    problem = load(problem, **overrides) if overrides else problem
+    return replay_selection(problem, log, policy, selection, horizon, seed)
+
+
+def replay_selection(
+    problem: Any,
+    log: str | os.PathLike[str],
+    policy: Any,
+    selection: Selection,
+    horizon: int | None,
+    seed: int,
+) -> Replay:
+    """`replay`, for a problem whose overrides have been applied already."""
+    runner = PolicyRunner(problem, policy, horizon, False, "replay")
     problem, step = runner.problem, step_seconds_of(runner.problem)
     with notes_on_success():
         events = select_events(problem, log, selection)
         if not events.clocked:
-            raise InputError(f"{log}: the log has no times of day, so the robots cannot be set against it")
+            raise no_times_of_day(log, events.unread, "the robots cannot be set against it")
     period = events.period
     shifts = period.shifts(daily=runner.horizon is not None)
     lengths = np.ceil((np.diff(shifts)[:, 0] / step).round(6)).astype(np.int64).clip(1)
