@@ -153,6 +153,7 @@ def replay_selection(
         with_drawn_ends(problem, events, episode_seeds(seed, 1, purpose=1)[0]) if problem.visible else events
     )
     reacted: list[tuple[float, int]] = []  # the beginning and the steps of each shift in which it did
+    runner.check_shortcut(Budget())
     with runner.playing():
         may_look = problem.visible and not runner.plans
         stock = runner.use_stock(lambda worlds: LoggedStock(problem, worlds)) if may_look else None
