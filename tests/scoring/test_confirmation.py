@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from episodes import make, make_vec, two_loops
+from own_agents import Always
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -14,20 +15,12 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import agents
 from exact import budget, evaluate
 from exact.scoring import rollouts
-from rr_gym import InputError, Policy, Problem, Route
+from rr_gym import InputError, Problem, Route
 from rr_gym.env import RobotRoutingEnv
 from rr_gym.sb3 import make_sb3_env
 from rr_gym.simulation.batch import Batch
 from rr_gym.simulation.world import World
 from rr_gym.team_env import RobotTeamEnv
-
-
-class First(Policy):
-    def act(self, robot):
-        return 0
-
-    def state(self, robot):
-        return 0
 
 
 def first(observation):
@@ -68,7 +61,7 @@ def flipped_by_a_monitor():
     return env
 
 
-@pytest.mark.parametrize("policy", [first, First()])
+@pytest.mark.parametrize("policy", [first, Always(0)])
 @pytest.mark.parametrize(
     "source",
     [
@@ -128,7 +121,7 @@ def test_a_subclass_that_keeps_the_rules_is_still_computed():
 
 
 def test_a_route_that_the_environment_leaves_after_the_trial_is_not_computed(caplog):
-    class Patient(First):
+    class Patient(Always):
         """Its state first repeats after 300 steps."""
 
         def state(self, robot):
@@ -140,7 +133,7 @@ def test_a_route_that_the_environment_leaves_after_the_trial_is_not_computed(cap
 
     envs = make_vec(1)
     envs._batch.__class__ = FlippedLater
-    result = evaluate(envs, Patient(), steps=20_000)
+    result = evaluate(envs, Patient(0), steps=20_000)
     assert (result.computed, result.value) == (False, pytest.approx(1.9))
     assert "left the route" in caplog.text
 
@@ -226,7 +219,7 @@ def test_an_environment_that_changes_its_problem_is_refused():
 
 @pytest.mark.parametrize("horizon", [None, 20])
 def test_a_route_must_hold_for_another_seed(horizon):
-    class Random(First):
+    class Random(Always):
         def reset(self, seed):
             self.rng = np.random.default_rng(seed)
 
@@ -234,7 +227,7 @@ def test_a_route_must_hold_for_another_seed(horizon):
             return int(self.rng.random() < 0.3)
 
     for seed in range(6):
-        assert not evaluate(two_loops(), Random(), horizon=horizon, seed=seed, steps=2000).computed
+        assert not evaluate(two_loops(), Random(0), horizon=horizon, seed=seed, steps=2000).computed
 
 
 def test_a_model_whose_network_predicts_in_its_own_way_promises_nothing():

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from episodes import make, make_vec, two_loops
+from own_agents import Always
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -18,17 +19,6 @@ from rr_gym.team_env import RobotTeamEnv
 
 PAIR = two_loops(robots=2)
 LOOPS = (Route([], "abc"), Route([], "ad"))
-
-
-class Always(Policy):
-    def __init__(self, action):
-        self.action = action
-
-    def act(self, robot):
-        return self.action
-
-    def state(self, robot):
-        return 0
 
 
 def first(own):
