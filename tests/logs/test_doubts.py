@@ -39,6 +39,7 @@ def moments(log):
         *("%G-W%V-%uT%H:%M", "%d%b%y:%H:%M:%S", "%Y:%m:%d %H:%M:%S", "%dth of %B %Y, %Hh%M"),
         *("%a %b %d %H:%M:%S %Y +0100", "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Time)"),
         *("%d-%b-%y %I.%M.%S.000000 %p", "%m/%d/%Y %I:%M\u202f%p", "%Y-%m-%d %H:%M IST"),
+        *("%Y-%m-%dT%H:%M:%S+05:53:28", "%Y-%m-%d %H:%M (UTC+01:00)"),
     ],
 )
 def test_usual_forms(read, row):
@@ -71,6 +72,8 @@ def test_a_pattern_reads_what_it_writes(read, pattern):
         ("date;time", "%d%m%Y;%H:%M", {"time_format": "%d%m%Y"}),
         ("Date Rptd;DATE OCC;TIME OCC", "2024-04-01;%Y-%m-%d;%H%M", {}),
         ("Date;Inspection Time", "%Y-%m-%d;%H:%M", {}),
+        ("Timestamp;Date;Time", "2024-04-20 10:00;%Y-%m-%d;%H:%M", {}),
+        ("Timestamp;Date;Time", f"{WHOLE};%Y-%m-%d;%I:%M", {}),
         ("time;timestamp", f"%H:%M;{WHOLE}", {}),
         ("Date;Travel Time", f"{WHOLE};09:30", {}),
         ("Call Date;Dispatch Time", f"{WHOLE};%Y-%m-%d 23:59", {}),
@@ -94,6 +97,7 @@ def test_a_count_beside_a_date_begins_at_its_midnight(read):
         ("time", "2024-03-14 13:05 UT", {}),
         ("time", "2024-03-14 14:05 (CET)", {}),
         ("time", "2024-03-14 06:05 PT", {}),
+        ("time", "2024-03-14T14:05:30+01:00:30", {}),
         ("time", "2024-03-14 14:05 Europe/Paris", {}),
         ("time", "2024-03-14T13:05Z", {"time_format": "%Y-%m-%dT%H:%MZ"}),
         ("time", "2024-03-14 13:05 GMT", {"time_format": "%Y-%m-%d %H:%M %Z"}),
@@ -125,6 +129,11 @@ def test_a_weekday_settles_the_order_of_day_and_month(read):
         ("time;end", "2024-03-14 23:00;2024-03-15 00:00", {}, 60),
         ("time;end;duration", "2024-03-14 10:00;2024-03-14 12:00;120", {}, 120),
         ("time;Ende;duration", "2024-03-14 10:00;2024-03-14 12:00;5", {"columns": "end=Ende"}, 120),
+        ("time;a;b", "2024-03-14 10:00;2024-03-14 12:00;120", {"columns": "end=a,duration=b"}, 120),
+        ("time;Duration (hours:minutes)", "2024-03-14 10:00;1:05", {}, 65),
+        ("time;Minutes per day", "2024-03-14 10:00;5", {"columns": "duration=Minutes per day"}, 5),
+        ("time;Actual Trip End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
+        ("time;Last Unit Cleared At", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
         ("Job Start Time;Job End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
     ],
 )
@@ -183,10 +192,19 @@ def test_a_length_of_time_is_no_clock_for_a_bare_date(read, notes):
         ("time", ["10:00 PST"], NEW_YORK, "a zone but no date"),
         ("time;end", [f"{WHOLE}Z;%Y-%m-%d 23:59"], NEW_YORK, "only one of the start and the end has a zone"),
         ("time;end", ["2024-03-10 02:30;2024-03-10 04:00"], NEW_YORK, "that summer time leaves out"),
+        ("time", ["36000", "36060", "36300"], {}, "holds plain numbers"),
+        ("time", ["08:00:00-09:00:00", "09:00:00-10:00:00"], {}, "a start and an end"),
+        ("time", ["09.05.00", "10.10.00"], {}, "may be a time of day, a date or a count"),
         ("time;wait (months)", [f"{WHOLE};2"], {}, "--duration-unit"),
-        ("time;a;b", [f"{WHOLE};{WHOLE};1"], {"columns": "end=a,duration=b"}, "both an end and a duration"),
+        ("time;a;b", ["10:00;12:00;9"], {"columns": "end=a,duration=b"}, "give different waits"),
     ],
 )
 def test_a_doubt_is_refused(read, header, rows, options, cause):
     with pytest.raises(InputError, match=cause):
         read(header, *rows, **options)
+
+
+@pytest.mark.parametrize("cells", [("14.03.24", "15.03.24"), ("45365", "45366")])
+def test_dates_under_a_time_s_heading(read, notes, cells):
+    assert moments(read("time", *cells)) == [datetime(2024, 3, 14), datetime(2024, 3, 15)]
+    assert ("read as a spreadsheet's dates" in notes.text) == cells[0].isdecimal()

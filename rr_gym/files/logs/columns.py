@@ -74,14 +74,13 @@ class RoleFinder:
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
     def _waits(self, start_has_clock: bool) -> dict[str, int]:
-        """An end, a duration or, if both are guessed, both: the reader then sees whether they agree."""
+        """An end, a duration or, if both are named or both guessed, the two, which must then agree."""
         end_is_named = bool(self._named.keys() & {"end", "end_date"})
-        if end_is_named and "duration" in self._named:
-            raise self._sample.refusal("--columns names both an end and a duration; name only one of them")
+        duration_is_named = "duration" in self._named
         roles: dict[str, int] = {}
-        if "duration" not in self._named and (end_is_named or "end" not in self._dropped):
+        if end_is_named or not (duration_is_named or "end" in self._dropped):
             roles |= self._times.end(start_has_clock)
-        if not end_is_named:
+        if duration_is_named or not end_is_named:
             roles |= self._guess("duration")
         return roles | self._guess("censored") if roles else {}
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from rr_gym.files.logs.zones import zone_named
@@ -46,6 +47,11 @@ _EVENT_WORDS = _set(
     "issued submitted detected detection observation observed scan visit transaction sale checkout rental"
 )
 _WAIT_WORDS = _set("wait waiting queue session stay overstay parking")  # whose end is the event's
+# These leave an end the event's own, as in `Actual End Time`.
+_QUALIFIERS = _set("actual final vehicle car trip ride service sr outage fault complaint iso8601 8601")
+_SETTLED_WORDS = _set(
+    "resolved cleared departure departed"
+)  # said of an event, and not of a permit or a shift
 # With `time`, these name a length of time.
 _LENGTH_WORDS = _WAIT_WORDS | _set(
     "response reaction travel transit trip ride drive walk service processing process handling handle "
@@ -76,6 +82,7 @@ class TimeHeading(NamedTuple):
     says_date: bool  # and not time
     says_time: bool
     subject: frozenset[str]  # what it is the time of, such as `call`; empty for a bare `Time` or `End`
+    says_settled: bool = False  # which makes it the event's end, whatever its subject
 
     @property
     def says_length(self) -> bool:
@@ -83,7 +90,8 @@ class TimeHeading(NamedTuple):
 
     def is_end_of(self, start: frozenset[str]) -> bool:
         """Whether this is the end of the event itself, whose time has the subject `start`."""
-        return self.is_end and self.subject <= start | _START_WORDS | _EVENT_WORDS | _WAIT_WORDS
+        own = start | _START_WORDS | _EVENT_WORDS | _WAIT_WORDS | _QUALIFIERS
+        return self.is_end and (self.says_settled or self.subject <= own)
 
 
 def words(heading: str) -> list[str]:
@@ -142,7 +150,9 @@ def time_heading(heading: str) -> TimeHeading | None:
         rank = SAYS_INSTANT if said & _INSTANT_WORDS else UNCLEAR
     says_time = bool(said & _TIME_WORDS) or key == "hour"
     says_date = ("date" in said or key == "day") and not says_time
-    return TimeHeading(bool(said & _END_WORDS), rank, says_date, says_time, subject)
+    return TimeHeading(
+        bool(said & _END_WORDS), rank, says_date, says_time, subject, bool(said & _SETTLED_WORDS)
+    )
 
 
 def part_heading(heading: str) -> tuple[str, frozenset[str]] | None:
@@ -188,5 +198,7 @@ def zone_in(heading: str) -> str:
 
 
 def unit_in(heading: str) -> str:
-    """The unit of time in `wait (min)` or `time_s`, or ""."""
-    return next((word for word in reversed(words(heading)) if seconds_in(word)), "")
+    """The unit of time in `wait (min)` or `time_s`, or "". That of `hours:minutes` is the first."""
+    said = [word for word in takewhile("per".__ne__, words(heading)) if word != "and"]
+    runs = [next(run) for is_unit, run in groupby(said, lambda word: bool(seconds_in(word))) if is_unit]
+    return runs[-1] if runs else ""

@@ -106,10 +106,11 @@ class Moment:
             own = None if is_only_for_dates and self._date is not None else given
             heading = headings.time_heading(sample.header.cell(clock))
             is_date = heading is not None and heading.says_date
-            if own is None and not is_date and (self._date is not None or self._start_has_a_date_column):
+            beside_date = self._date is not None or self._start_has_a_date_column
+            if own is None and not is_date and beside_date:
                 own = clock_pattern(sample, clock)
             if own is None:
-                check_plain_numbers(sample, clock, is_date)
+                check_plain_numbers(sample, clock, is_date, beside_date)
             self._clock = Source((clock,), own)
 
     def _read_source(self, source: Source, block: Block, reader: StampReader, bad: BadRows) -> Stamps:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -160,6 +161,8 @@ class TimeChooser:
         others = [found for found in candidates if date is None or found.column != date.column]
         if date is not None and date.has_clock:
             if date_role not in self._named:
+                if pair := self._plainer_pair(date, others, time_role):
+                    return pair
                 self._check_rivals(date, others, time_role, date_role)
             return date, date
         return self._with_clock(date, others, time_role, date_role)
@@ -184,6 +187,24 @@ class TimeChooser:
                 raise self._two_readings(date, clock, "dates", time_role, date_role)
             return clock, clock
         return date, clock
+
+    def _plainer_pair(
+        self, whole: TimeColumn, others: Sequence[TimeColumn], time_role: str
+    ) -> tuple[TimeColumn, TimeColumn] | None:
+        """A `Date` and a `Time` that differ from a less plainly headed column, such as `Created At`."""
+        dates = [found for found in others if found.readable and not found.has_clock]
+        clocks = [found for found in others if found.readable and not found.has_date]
+        for date, clock in product(dates, clocks):
+            is_plainer = _belong(date, clock) and clock.heading.rank < whole.heading.rank
+            if is_plainer and not (_same_days(whole, date) and _same_clocks(whole, clock)):
+                cause = f"{self._name(whole)} differs from {self._name(date)} and {self._name(clock)}"
+                option = brief(f"{time_role}={self._heading(whole)}")
+                warn(
+                    self._sample.path,
+                    f"{cause}, which were read; to read it instead, give --columns {option}",
+                )
+                return date, clock
+        return None
 
     def _check_rivals(
         self, chosen: TimeColumn, others: Sequence[TimeColumn], time_role: str, date_role: str

@@ -42,7 +42,10 @@ _DAY = r"(?<!0)(?P<day>00?)(?!0)(?:st|nd|rd|th)?"
 _GAP = rf"(?:[\s,./'{_CLOCK_MARK}-]|\bof\b)*"
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
 ZONE = r"(?P<zone>(?-i:[A-Z][a-z]+/[A-Za-z_/-]+|[A-Z]{1,4}T|MSK)|z|utc?|gmt)\b"
-OFFSET = r"(?P<sign>[+-])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?(?![0./:-])"
+OFFSET = (
+    r"(?P<sign>[+-])(?P<offset_hours>00?)"
+    r"(?::?(?P<offset_minutes>00)(?::(?P<offset_seconds>00))?)?(?![0./:-])"
+)
 
 # Dates that cannot be taken for part of a clock.
 _SURE_DATES = _compiled(
@@ -76,7 +79,7 @@ _CLOCKS_BESIDE_A_DATE = _compiled(
 _AFTER_A_CLOCK = _compiled(rf"(?<={_CLOCK_MARK})\s*{AM_PM}")
 _REMARK = r"\([^()0]*\)|\[[\w/-]+\]|(?-i:[A-Z]{1,4}T|UTC|MSK)\b"  # after an offset, it says the same again
 _ZONE_FORMS = (
-    rf"(?:{ZONE}\s*)?{OFFSET}(?:\s*(?:{_REMARK}))?",
+    rf"\(?(?:{ZONE}\s*)?{OFFSET}\)?(?:\s*(?:{_REMARK}))?",
     rf"[(\[]?{ZONE}[)\]]?(?:\[[\w/-]+\])?",
 )
 _ZONES = _compiled(

@@ -128,9 +128,12 @@ class StampReader:
             wrong |= np.isnan(stamps["clock"])
         if "sign" in form:
             minutes = fields.get("offset_minutes", 0)
-            offset = fields["offset_hours"] * HOUR + minutes * 60
+            offset = fields["offset_hours"] * HOUR + minutes * 60 + fields.get("offset_seconds", 0)
             stamps["offset"] = -offset if form["sign"].text == "-" else offset
-            wrong |= (offset > _LARGEST_OFFSET) | (minutes % 15 != 0)
+            may_be_an_end = form["sign"].text == "-"  # as in 08:00-08:20
+            wrong |= (
+                (offset > _LARGEST_OFFSET) | (minutes % (15 if may_be_an_end else 1) != 0) | (minutes > 59)
+            )
         elif "zone" in form:
             stamps["zone"] = self.zone_index(form["zone"].text)
         if _has_date(form):

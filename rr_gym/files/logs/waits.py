@@ -19,7 +19,7 @@ _UNITS = (1e-3, 1 / 60, 1, 60, HOUR, DAY)  # that a duration may be in; 1/60 tur
 def check_agreement(
     sample: Sample, roles: Mapping[str, int], waits: Floats, durations: Floats, has_unit: bool
 ) -> None:
-    """Refuse a guessed end and a guessed duration that tell of different waits, as one is something else."""
+    """Refuse an end and a duration that tell of different waits, as one is something else."""
     both = np.flatnonzero(~np.isnan(waits + durations))[:_ROWS_COMPARED]
     for unit in (1,) if has_unit else _UNITS:
         agree = np.abs(durations[both] * unit - waits[both]) <= 60 + _ROUNDING * waits[both]
