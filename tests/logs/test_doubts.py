@@ -103,6 +103,16 @@ def test_a_count_beside_a_date_begins_at_its_midnight(read):
         ("time", "2024-03-14 13:05 GMT", {"time_format": "%Y-%m-%d %H:%M %Z"}),
         ("time", "2024-03-14 09:05 IST", {"timezone": "Asia/Kolkata"}),
         ("time", "2024-03-14 09:05 CST", {"timezone": "Asia/Shanghai"}),
+        ("time", "2024-03-14 06:05 US/Pacific", {}),
+        ("time", "2024-03-14 06:05 (Pacific Time)", {}),
+        ("time", "2024-03-14 09:05 ICT", {"timezone": "Asia/Bangkok"}),
+        ("Date Time, GMT-07:00", "2024-03-14 06:05", {}),
+        ("Time (+01:00)", "2024-03-14 14:05", {}),
+        ("Time (Pacific)", "2024-03-14 06:05", {}),
+        ("time_pdt", "2024-03-14 06:05", {}),
+        ("time_est", "2024-03-14 09:05", {"timezone": "Europe/Paris"}),
+        ("time;offset", "2024-03-14 09:05;1.5", {}),
+        ("time;tz_id", "2024-03-14 09:05;2", {}),
         ("time_utc", "2024-03-14 13:05", {}),
         ("Opened (PDT)", "2024-03-14 06:05", {}),
         ("time;tz", "2024-03-14 22:05;Asia/Tokyo", {}),
@@ -195,6 +205,16 @@ def test_a_length_of_time_is_no_clock_for_a_bare_date(read, notes):
         ("time", ["36000", "36060", "36300"], {}, "holds plain numbers"),
         ("time", ["08:00:00-09:00:00", "09:00:00-10:00:00"], {}, "a start and an end"),
         ("time", ["09.05.00", "10.10.00"], {}, "may be a time of day, a date or a count"),
+        ("Time (IST)", [WHOLE], NEW_YORK, "the zone 'IST'"),
+        ("time;Zone", [f"{WHOLE};PT"], NEW_YORK, "'Zone' holds time zones"),
+        ("time;UTC", [f"{WHOLE};+1"], NEW_YORK, "'UTC' holds time zones"),
+        ("time;user_timezone", [f"{WHOLE};Asia/Tokyo"], NEW_YORK, "'user_timezone' holds time zones"),
+        (
+            "time;end",
+            ["2024-03-31 00:50 GMT;2024-03-31 02:10 IST", "2024-04-01 10:00 IST;"],
+            {},
+            "one is unknown",
+        ),
         ("time;wait (months)", [f"{WHOLE};2"], {}, "--duration-unit"),
         ("time;a;b", ["10:00;12:00;9"], {"columns": "end=a,duration=b"}, "give different waits"),
     ],
@@ -208,3 +228,13 @@ def test_a_doubt_is_refused(read, header, rows, options, cause):
 def test_dates_under_a_time_s_heading(read, notes, cells):
     assert moments(read("time", *cells)) == [datetime(2024, 3, 14), datetime(2024, 3, 15)]
     assert ("read as a spreadsheet's dates" in notes.text) == cells[0].isdecimal()
+
+
+def test_a_zone_that_changes_its_name_for_the_summer_is_read_as_written(read):
+    log = read("time", "2024-03-30 10:00 GMT", "2024-03-31 10:00 IST")
+    assert moments(log) == [datetime(2024, 3, 30, 10), datetime(2024, 3, 31, 10)]
+
+
+def test_the_local_zone_s_name_in_a_heading_holds_in_summer_too(read, notes):
+    assert moments(read("Time (EST)", WHOLE, **NEW_YORK)) == MOMENTS
+    assert "was taken to follow summer time" in notes.text

@@ -8,13 +8,16 @@ from rr_gym.files.logs import headings
 from rr_gym.files.logs.days import HOUR
 from rr_gym.files.logs.sample import Sample
 from rr_gym.files.logs.time_forms import WEEKDAY, usual_form
-from rr_gym.files.logs.zones import zone_named
+from rr_gym.files.logs.zones import is_zone
 from rr_gym.files.table import column_key
 from rr_gym.files.text import warn
 from rr_gym.support.arrays import Floats
 
 AM_OR_PM = re.compile(r"([ap])(\.?\s?m\.?)?", re.IGNORECASE)
 _ENDS_IN_AM_OR_PM = re.compile(r"\d\s*[ap]\.?\s?m\b", re.IGNORECASE)
+
+# Two letters or a bare number may be anything, as CT is a state. So may a word.
+_SURE_ZONE = re.compile(r"(?!WEST)[A-Z]{3,4}([+-].*)?|\w+/.*|[+-]\d\d(:?\d\d)?")
 
 
 def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str]) -> dict[str, int]:
@@ -25,7 +28,9 @@ def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str
         if _holds_am_pm(sample, column) and headings.says_am_pm(heading):
             kind = "am_pm"
         elif headings.says_zone(heading) or (
-            column_key(heading) in ("zone", "offset") and _holds_zones(sample, column)
+            column_key(heading) in ("zone", "offset")
+            and sample.mostly(column, _SURE_ZONE.fullmatch)
+            and _holds_zones(sample, column)
         ):
             kind = "zone"
         elif heading and headings.says_am_pm(heading):  # its cells get their own error
@@ -68,9 +73,8 @@ def check_am_pm(sample: Sample, clock_column: int, clocks: Floats, role: str) ->
 def check_zones(sample: Sample, roles: Mapping[str, int], timezone: str | None) -> None:
     """Tell of an unread column that holds zones. With `--timezone` it could change every hour."""
     for column, heading in _unread(sample, roles).items():
-        # Two letters or a bare number may be anything, as CT is a state.
-        named = sample.mostly(column, lambda cell: re.fullmatch(r"[A-Z]{3}.*|\w+/.*|[+-]\d\d:\d\d", cell))
-        if named and _holds_zones(sample, column) and not sample.mostly(column, "WEST".__eq__):
+        is_sure = sample.mostly(column, _SURE_ZONE.fullmatch)
+        if (is_sure or headings.hints_at_zone(heading)) and _holds_zones(sample, column):
             cause = f"{brief(heading)} holds time zones; if the times are in those, give --columns "
             cause += f"{brief(f'zone={heading}')}, and if not, --columns zone="
             if timezone is not None:
@@ -117,7 +121,6 @@ def _holds_am_pm(sample: Sample, column: int) -> bool:
 
 
 def _holds_zones(sample: Sample, column: int) -> bool:
-    """Zones 1 to 9, or a zone Z, are more likely parts of a town."""
+    """Zones 1 to 9 are more likely parts of a town."""
     cells = set(sample.filled(column))
-    is_sure = any(len(cell) > 2 and not cell.isdecimal() for cell in cells)
-    return is_sure and all(zone_named(cell) is not None or cell in ("IST", "AST") for cell in cells)
+    return any(not cell[0].isdecimal() for cell in cells) and all(map(is_zone, cells))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby, takewhile
 from typing import NamedTuple
 
-from rr_gym.files.logs.zones import zone_named
+from rr_gym.files.logs.zones import is_zone
 from rr_gym.files.table import column_key
 from rr_gym.files.units import seconds_in
 
@@ -71,6 +71,8 @@ _PARTS = {
 _RUN_TOGETHER = re.compile(
     rf"({'|'.join(sorted(_START_WORDS | _EVENT_WORDS | _END_WORDS))})(datetime|timestamp|time|date|at)"
 )
+_ZONE_WORDS = _set("timezone zone tz offset utcoffset gmtoffset name code abbr abbreviation hours minutes")
+_PLAIN_WORDS = _set("est west central")  # in lower case and with no brackets, these need not be zones
 _MOST_WORDS = 5  # more are a title's
 
 
@@ -138,7 +140,7 @@ def time_heading(heading: str) -> TimeHeading | None:
     is_short = key in ("t", "day", "hour")
     if not (role or is_short or said & (_TIME_WORDS | {"date"}) or key in _START_WORDS | _END_WORDS):
         return None
-    subject = frozenset(said - _NEUTRAL_WORDS - _END_WORDS - {zone_in(heading).lower()})
+    subject = frozenset(said - _NEUTRAL_WORDS - _END_WORDS - set(words(zone_in(heading))))
     if role is not None or is_short:
         rank = SHORT if is_short else whole_rank
         subject &= _START_WORDS
@@ -186,15 +188,23 @@ def says_am_pm(heading: str) -> bool:
 
 
 def says_zone(heading: str) -> bool:
-    return bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(words(heading))))
+    """Whether a heading names the zone of the event's own times, as `user_timezone` does not."""
+    said = words(heading)
+    is_plain = set(said) <= _ZONE_WORDS | _NEUTRAL_WORDS | _START_WORDS | _EVENT_WORDS | _END_WORDS
+    return is_plain and bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(said)))
+
+
+def hints_at_zone(heading: str) -> bool:
+    return bool(re.search(r"zone|offset|\b(tz|utc|gmt)", " ".join(words(heading))))
 
 
 def zone_in(heading: str) -> str:
-    """The zone of `time_utc` or `Opened (EST)`, or ""."""
-    bracketed = re.search(r"[(\[]\s*([A-Za-z][^()\[\]]*?)\s*[)\]]", heading)
-    names = [*(bracketed.groups() if bracketed else ()), *re.findall(r"(?<=[ _])[A-Z]{3,4}$", heading)]
-    names += [word.upper() for word in words(heading) if word in ("utc", "gmt")]
-    return next((name for name in names if zone_named(name) is not None), "")
+    """The zone of `time_utc` or `Opened (EST)` or `Time, GMT-07:00`, or ""."""
+    names = re.findall(r"(?i)(?:UTC|GMT) ?[+-]\d[\d:.]*", heading)
+    names += re.findall(r"[(\[]\s*([A-Za-z+-][^()\[\]]*?)\s*[)\]]", heading)
+    names += [last for last in re.findall(r"(?<=[ _])[A-Za-z]{2,}$", heading) if last not in _PLAIN_WORDS]
+    names += [word for word in words(heading) if word in ("utc", "gmt")]
+    return next(filter(is_zone, (name if "/" in name else name.upper() for name in names)), "")
 
 
 def unit_in(heading: str) -> str:

@@ -56,7 +56,7 @@ class Moment:
         self.where = in_columns(sample.header, *columns, *([] if self._zone is None else [self._zone]))
         self.clock_column = self._sources[-1].columns[0]
         zones = (headings.zone_in(sample.header.cell(column)) for column in reversed(columns))
-        self._zone_of_heading = next(filter(None, zones), "")
+        self.zone_of_heading = next(filter(None, zones), "")
         self.dropped_clocks = False  # whether the date column had times of day, which gave way
         self.dropped_zones = False  # whether only the date column had a zone
 
@@ -77,8 +77,8 @@ class Moment:
                 has_clock & np.isnan(stamps["clock"]), "the hour is after noon, but has {cell} beside it"
             )
         has_no_zone = np.isnan(stamps["offset"]) & (stamps["zone"] == 0)
-        if self._zone_of_heading:
-            stamps["zone"][has_no_zone] = reader.zone_index(self._zone_of_heading)
+        if self.zone_of_heading:
+            stamps["zone"][has_no_zone] = reader.zone_index(self.zone_of_heading)
         elif self._zone is not None:
             stamps["zone"][has_no_zone] = block.cells(bad, self._zone).each(reader.zone_index, 0)[has_no_zone]
         return stamps

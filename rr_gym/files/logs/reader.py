@@ -203,7 +203,10 @@ class _Reader:
 
     def _timeline(self, columns: dict[str, Any]) -> Timeline:
         """Takes the stamps out of `columns`, which frees them."""
-        stamped = {side: Stamped(columns.pop(side), moment.where) for side, moment in self.moments.items()}
+        stamped = {
+            side: Stamped(columns.pop(side), moment.where, moment.zone_of_heading)
+            for side, moment in self.moments.items()
+        }
         for side, role in (("start", "am_pm"), ("end", "end_am_pm")):
             if side in stamped and role not in self.roles.keys() | self.given.keys():
                 clocks = stamped[side].stamps["clock"]

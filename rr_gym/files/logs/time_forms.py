@@ -41,7 +41,7 @@ AM_PM = r"(?P<am_pm>[ap])(?:\.?\s?m\b\.?|\b)"
 _DAY = r"(?<!0)(?P<day>00?)(?!0)(?:st|nd|rd|th)?"
 _GAP = rf"(?:[\s,./'{_CLOCK_MARK}-]|\bof\b)*"
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
-ZONE = r"(?P<zone>(?-i:[A-Z][a-z]+/[A-Za-z_/-]+|[A-Z]{1,4}T|MSK)|z|utc?|gmt)\b"
+ZONE = r"(?P<zone>(?-i:[A-Z][A-Za-z]+/[A-Za-z_/-]+|(?:[A-Z][a-z]+ ){1,3}Time|[A-Z]{1,4}T|MSK)|z|utc?|gmt)\b"
 OFFSET = (
     r"(?P<sign>[+-])(?P<offset_hours>00?)"
     r"(?::?(?P<offset_minutes>00)(?::(?P<offset_seconds>00))?)?(?![0./:-])"

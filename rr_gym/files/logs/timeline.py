@@ -11,18 +11,20 @@ from rr_gym.files.logs.bad_rows import BadRows
 from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY, as_date
 from rr_gym.files.logs.log_format import LogFormat
 from rr_gym.files.logs.timestamps import IMPOSSIBLE, NO_DATE, StampReader, Stamps, day_numbers
-from rr_gym.files.logs.zones import local_zone, offsets_at_instants, offsets_on_clock, zone_named
-from rr_gym.files.text import at_line, note
+from rr_gym.files.logs.zones import local_zone, offsets_at_instants, offsets_on_clock, own_names, zone_named
+from rr_gym.files.text import at_line, note, warn
 from rr_gym.support.arrays import Bools, Floats, Ints
 
 _MOST_SPREADSHEET_DAYS = 7300  # twenty years
 _HALF_A_YEAR = 183  # days
 _DAYS_BETWEEN_CHANGES = 120  # at least, of a zone's summer time
+_NIGHT_ENDS = 4 * HOUR  # clocks are changed before this
 
 
 class Stamped(NamedTuple):
     stamps: Stamps
     where: str  # names their columns, for a message
+    zone_of_heading: str
 
 
 class Timeline(NamedTuple):
@@ -59,6 +61,7 @@ class Settler:
         clocked = bool((start.stamps["clock"] > 0).any())
         self._reject(start.stamps["day"] >= LAST_DAY - 1, "the date is a placeholder for none", start)
         times = _seconds(start.stamps)
+        self._drop_unknown_local_zone(start, end, times)
         offsets = self._offsets(start, times)
         waits = None if end is None else self._waits(times, offsets, end, dated, bool(has_clock.any()))
         good = self._bad.good(self._lines)
@@ -115,7 +118,7 @@ class Settler:
                 raise at_line(self._path, self._lines[month_only[0]], cause)
             differing = [column.stamps["day"] != column.stamps["swapped"] for column in columns]
             if not day_only and not month_only and (doubtful := self._first(differing, columns)):
-                row, (stamps, where) = doubtful
+                row, (stamps, where, _) = doubtful
                 cause = (
                     f"the date {where} may be {as_date(stamps['day'][row]):%d %B %Y} or "
                     f"{as_date(stamps['swapped'][row]):%d %B %Y}, and no other row settles it; "
@@ -138,6 +141,25 @@ class Settler:
         found = [(int(own.argmax()), column) for own, column in zip(flags, columns, strict=True) if own.any()]
         return min(found, key=lambda pair: pair[0], default=None)
 
+    def _drop_unknown_local_zone(self, start: Stamped, end: Stamped | None, times: Floats) -> None:
+        """Read times as written if their zone is unknown but is one, with perhaps another name in summer."""
+        names = self._reader.zones[1:]
+        if self._local is not None or len(names) > 2 or all(zone_named(name) is not None for name in names):
+            return
+        zones = start.stamps["zone"]
+        has_offsets = not np.isnan(start.stamps["offset"]).all()
+        if has_offsets or (len(names) == 2 and not _are_seasons(zones[zones > 0], times[zones > 0])):
+            return
+        if end is not None:
+            changes = (zones > 0) & (end.stamps["zone"] > 0) & (end.stamps["zone"] != zones)
+            self._reject(
+                changes, "the end's zone is not the start's, and one is unknown; give --timezone", end
+            )
+            end.stamps["zone"] = 0
+        start.stamps["zone"] = 0
+        zone = " or ".join(map(brief, names))
+        note(self._path, f"the zone {zone} {start.where} is the only one, so it was taken as local")
+
     def _offsets(self, column: Stamped, times: Floats) -> Floats:
         """(2, rows) As `offsets_on_clock`, in each row's own zone. NaN for no zone, or no time of day."""
         stamps = column.stamps
@@ -146,20 +168,29 @@ class Settler:
         for index, name in enumerate(self._reader.zones):
             if not index or not (rows := has_clock & (stamps["zone"] == index)).any():
                 continue
-            zone = zone_named(name, self._local, as_date(min(times[rows.argmax()] // DAY, LAST_DAY)).year)
-            if zone is not None:
+            year = as_date(min(times[rows.argmax()] // DAY, LAST_DAY)).year
+            if (zone := zone_named(name, self._local, year)) is not None:
                 offsets[:, rows] = offsets_on_clock(zone, times[rows])
-            elif self._local is None and len(self._reader.zones) == 2 and np.isnan(stamps["offset"]).all():
-                note(
-                    self._path,
-                    f"the zone {brief(name)} {column.where} is the only one, so it was taken as local",
-                )
+                if name == column.zone_of_heading and name != "GMT" and name in own_names(self._local, year):
+                    offsets[:, rows] = self._all_year(column, offsets[:, rows], times[rows])
             else:
                 cure = "write it as an offset such as +05:30, or give a --timezone that goes by that name"
                 self._reject(
                     rows, f"the zone {brief(name)} is unknown, or has several meanings; {cure}", column
                 )
         return offsets
+
+    def _all_year(self, column: Stamped, offsets: Floats, times: Floats) -> Floats:
+        """The local zone's offsets in place of these, as a heading says `EST` in summer too."""
+        assert self._local is not None
+        local = offsets_on_clock(self._local, times)
+        if (local != offsets).any():
+            warn(
+                self._path,
+                f"the heading's {column.zone_of_heading} {column.where} was taken to follow summer time as "
+                "--timezone does; if it does not, head the column with an offset such as UTC-05:00",
+            )
+        return local
 
     def _waits(self, times: Floats, offsets: Floats, end: Stamped, dated: bool, clocked: bool) -> Floats:
         has_date = end.stamps["day"] != NO_DATE
@@ -223,8 +254,8 @@ class Settler:
                 )
             return instants + offsets_at_instants(self._local, instants)
         if np.ptp(offsets) > 0:
-            changes = np.count_nonzero(np.diff(offsets[np.argsort(instants)]))
-            if np.ptp(offsets) > HOUR or changes > 1 + np.ptp(instants) // (_DAYS_BETWEEN_CHANGES * DAY):
+            changes = int(np.count_nonzero(np.diff(offsets[np.argsort(instants)])))
+            if np.ptp(offsets) > HOUR or not _are_seldom(changes, instants):
                 if not all_rows:
                     raise InputError(
                         f"{self._path}: the times are in several zones, or in none; give --timezone"
@@ -246,6 +277,20 @@ class Settler:
 
 def _seconds(stamps: Stamps) -> Floats:
     return np.where(stamps["day"] == NO_DATE, 0.0, stamps["day"]) * DAY + np.nan_to_num(stamps["clock"])
+
+
+def _are_seasons(zones: Ints, times: Floats) -> bool:
+    """Whether these rows' zones take turns as winter and summer time do: seldom, and overnight."""
+    by_day = np.flatnonzero(times % DAY >= _NIGHT_ENDS)
+    order = by_day[np.argsort(times[by_day])]
+    changes = np.diff(zones[order]) != 0
+    overnight = np.diff(times[order] // DAY) > 0
+    return bool(len(order) and overnight[changes].all() and _are_seldom(changes.sum(), times))
+
+
+def _are_seldom(changes: int, times: Floats) -> bool:
+    """Whether summer time could begin or end so often between the first and the last of these times."""
+    return bool(changes <= 1 + np.ptp(times) // (_DAYS_BETWEEN_CHANGES * DAY))
 
 
 def _or_in_zone(offsets: Floats, zone: tzinfo, times: Floats) -> Floats:

@@ -16,18 +16,21 @@ _GRAIN = 900  # seconds; no zone changes its offset between two quarters of an h
 _LAST_SECOND = 2_900_000 * DAY  # near the last year that `datetime` holds
 # Hours ahead of UTC. Names with several meanings, such as IST, are not here.
 _ABBREVIATIONS = {
-    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
+    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET", "ZULU"), 0),
     **{"HST": -10, "AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6},
     **{"CST": -6, "CDT": -5, "EST": -5, "EDT": -4, "ADT": -3, "NST": -3.5, "NDT": -2.5, "BRT": -3},
     **{"WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "SAST": 2},
     **{"HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "NZST": 12, "NZDT": 13},
+    **{"CLT": -4, "CLST": -3, "WAT": 1, "IDT": 3, "TRT": 3, "GST": 4},
+    **{"PKT": 5, "NPT": 5.75, "ICT": 7, "MYT": 8, "PHT": 8},
     **{"AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11},
 }
+_AMBIGUOUS = ("IST", "AST")
 _REGIONS = {
-    "ET": "America/New_York",
-    "CT": "America/Chicago",
-    "MT": "America/Denver",
-    "PT": "America/Los_Angeles",
+    **dict.fromkeys(("ET", "EASTERN", "EASTERN TIME"), "America/New_York"),
+    **dict.fromkeys(("CT", "CENTRAL", "CENTRAL TIME"), "America/Chicago"),
+    **dict.fromkeys(("MT", "MOUNTAIN", "MOUNTAIN TIME"), "America/Denver"),
+    **dict.fromkeys(("PT", "PACIFIC", "PACIFIC TIME"), "America/Los_Angeles"),
 }
 # `-300` is none, as it may be in minutes.
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(0\d|1[0-4]|\d(?!\d))(?::?(00|30|45)|(\.0|\.5|\.75))?")
@@ -43,13 +46,23 @@ def local_zone(name: str | None) -> tzinfo | None:
         raise InputError(f"unknown time zone {brief(name)}; give one like Europe/Paris") from None
 
 
+def is_zone(name: str) -> bool:
+    """Whether this is a zone's name, even one with several meanings."""
+    return name in _AMBIGUOUS or zone_named(name) is not None
+
+
+def own_names(zone: tzinfo | None, year: int) -> dict[str | None, timedelta]:
+    """The abbreviations that a zone went by in this year, with their offsets."""
+    seasons = [datetime(year, month, 15, tzinfo=zone) for month in (1, 7) if zone is not None]
+    return {moment.tzname(): moment.utcoffset() or timedelta() for moment in seasons}
+
+
 def zone_named(name: str, local: tzinfo | None = None, year: int = 2000) -> tzinfo | None:
     """The zone that a log means by `EST`, `Europe/Paris` or `+01:00`. None if that is unclear.
 
     An abbreviation that the `local` zone used in this `year` has that zone's meaning.
     """
-    own = [datetime(year, month, 15, tzinfo=local) for month in (1, 7) if local is not None]
-    offsets = {moment.tzname(): moment.utcoffset() or timedelta() for moment in own}
+    offsets = own_names(local, year)
     if name in offsets:
         return timezone(offsets[name])
     if name == "CST" and any(offset > timedelta(hours=4) for offset in offsets.values()):
