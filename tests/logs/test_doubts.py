@@ -62,6 +62,8 @@ def test_a_pattern_reads_what_it_writes(read, pattern):
     [
         ("time;Meridiem", "%Y-%m-%d %I:%M;%p", {}),
         ("Date;Time;Period", "%Y-%m-%d;%I:%M;%p", {"columns": "am_pm=Period"}),
+        ("Date;Time;A/P", "%Y-%m-%d;%I:%M;%p", {}),
+        ("time;Team PM", f"{WHOLE};Kim", {}),
         ("Date;Time;Shift", "%Y-%m-%d;%H:%M;PM", {}),
         ("Date;Hour;Minute;AM/PM", "%Y-%m-%d;%I;%M;%p", {}),
         ("Year;Month;Day;Time", "%y;%B;%d;%H:%M", {}),
@@ -144,6 +146,7 @@ def test_a_weekday_settles_the_order_of_day_and_month(read):
         ("time;Minutes per day", "2024-03-14 10:00;5", {"columns": "duration=Minutes per day"}, 5),
         ("time;Actual Trip End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
         ("time;Last Unit Cleared At", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
+        ("date;time;Done on;Done at", "2024-03-14;10:00;2024-03-14;14:05", {"columns": "end=Done at"}, 245),
         ("Job Start Time;Job End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
     ],
 )
@@ -215,6 +218,18 @@ def test_a_length_of_time_is_no_clock_for_a_bare_date(read, notes):
             {},
             "one is unknown",
         ),
+        ("time;Period", ["9:00;A", "3:00;P"], {}, "'Period' holds AM or PM"),
+        ("time;Period", ["3:00;afternoon"], {}, "'Period' holds AM or PM"),
+        ("time;is_pm", ["9:00;0", "3:00;1"], {}, "'is_pm' holds AM or PM"),
+        ("start;end", ["1:20 PM;1:32"], {}, "hours in 'end' .* 'start' holds AM or PM"),
+        ("start;end", ["1:20;1:32 PM"], {}, "hours in 'start' .* 'end' holds AM or PM"),
+        ("date;time;Done on;end", ["2024-03-14;13:00;2024-03-16;14:00"], {}, "add 'end_date=Done on'"),
+        (
+            "time",
+            [f"{month} 15 10:00" for month in ("Jun", "Sep", "Dec", "Feb")],
+            {"year": 2023},
+            "run over New Year",
+        ),
         ("time;wait (months)", [f"{WHOLE};2"], {}, "--duration-unit"),
         ("time;a;b", ["10:00;12:00;9"], {"columns": "end=a,duration=b"}, "give different waits"),
     ],
@@ -238,3 +253,18 @@ def test_a_zone_that_changes_its_name_for_the_summer_is_read_as_written(read):
 def test_the_local_zone_s_name_in_a_heading_holds_in_summer_too(read, notes):
     assert moments(read("Time (EST)", WHOLE, **NEW_YORK)) == MOMENTS
     assert "was taken to follow summer time" in notes.text
+
+
+def test_a_named_date_does_not_hide_the_clock_beside_it(read, notes):
+    assert not read("Datum;Time", "%Y-%m-%d;%H:%M", columns="time=Datum").clocked
+    assert "--columns 'date=Datum,time=Time'" in notes.text
+
+
+def test_an_end_in_the_year_9999_is_none(read):
+    log = read("time;end", "2024-03-14 10:00;9999-12-31 23:59", "2024-03-14 10:00;2024-03-14 10:05")
+    assert (log.waits.tolist(), log.censored.tolist()) == ([300, 300], [True, False])
+
+
+def test_ends_among_words_are_not_passed_over_silently(read, notes):
+    assert read("time;end", "10:00;open", "11:00;open", "12:00;12:30").waits is None
+    assert "'end' does not plainly hold" in notes.text

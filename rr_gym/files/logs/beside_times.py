@@ -3,21 +3,32 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 
+import numpy as np
+
 from rr_gym.errors import brief
 from rr_gym.files.logs import headings
 from rr_gym.files.logs.days import HOUR
 from rr_gym.files.logs.sample import Sample
 from rr_gym.files.logs.time_forms import WEEKDAY, usual_form
+from rr_gym.files.logs.timestamps import IMPOSSIBLE
 from rr_gym.files.logs.zones import is_zone
 from rr_gym.files.table import column_key
 from rr_gym.files.text import warn
-from rr_gym.support.arrays import Floats
+from rr_gym.support.arrays import Floats, Ints
 
-AM_OR_PM = re.compile(r"([ap])(\.?\s?m\.?)?", re.IGNORECASE)
+_AM_OR_PM = re.compile(r"([ap])(\.?\s?m\.?)?", re.IGNORECASE)
+_PARTS_OF_DAY = {"morning": "a", "afternoon": "p", "evening": "p"}
 _ENDS_IN_AM_OR_PM = re.compile(r"\d\s*[ap]\.?\s?m\b", re.IGNORECASE)
+_ENDS_IN_PM = re.compile(r"\d\s*p\.?\s?m\b", re.IGNORECASE)
 
 # Two letters or a bare number may be anything, as CT is a state. So may a word.
 _SURE_ZONE = re.compile(r"(?!WEST)[A-Z]{3,4}([+-].*)?|\w+/.*|[+-]\d\d(:?\d\d)?")
+
+
+def half_of_day(cell: str) -> str:
+    """`a` for AM, `p` for PM, or else `?`."""
+    found = _AM_OR_PM.fullmatch(cell)
+    return found[1].lower() if found else _PARTS_OF_DAY.get(cell.lower(), "?")
 
 
 def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str]) -> dict[str, int]:
@@ -55,19 +66,36 @@ def companions(sample: Sample, roles: Mapping[str, int], settled: Collection[str
     return found
 
 
-def check_am_pm(sample: Sample, clock_column: int, clocks: Floats, role: str) -> None:
-    """Refuse `clocks` that were read without AM or PM, if they need one and some column may have it."""
+def check_am_pm(
+    sample: Sample, clock_column: int, clocks: Floats, role: str, others: Collection[int]
+) -> None:
+    """Refuse clocks that were read without AM or PM, if they need one and some column may have it.
+
+    Args:
+        sample: The log's first rows.
+        clock_column: The column that the clocks were read from.
+        clocks: Their seconds since midnight.
+        role: The role that would give them AM or PM.
+        others: The columns of the event's clocks, which are likely to be all of one kind.
+    """
     is_24_hours = ((clocks < HOUR) | (clocks >= 13 * HOUR)).any()
     if is_24_hours or sample.mostly(clock_column, _ENDS_IN_AM_OR_PM.search):
         return
     for column, heading in enumerate(sample.header.cells):
-        only_mornings = sample.is_all and not any(cell[0] in "pP" for cell in sample.filled(column))
-        if _holds_am_pm(sample, column) and not only_mornings:
-            raise sample.refusal(
-                f"the hours in {brief(sample.header.cell(clock_column))} are all from 1 to 12, and "
-                f"{brief(heading)} holds AM or PM; if that belongs to them, give --columns "
-                f"{brief(f'{role}={heading}')}, and if they are on a 24-hour clock, --columns {role}="
-            )
+        cells = sample.filled(column)
+        halves = set(map(half_of_day, cells))
+        only_mornings = sample.is_all and "p" not in halves
+        is_flag = column_key(heading) in ("pm", "ispm", "isam") and len(set(cells)) == 2
+        if halves == {"a", "p"} or (_holds_am_pm(sample, column) and not only_mornings):
+            cure = f"if that belongs to them, give --columns {brief(f'{role}={heading}')}"
+        elif is_flag or (column in others and any(map(_ENDS_IN_PM.search, cells))):
+            cure = "if they need it too, write it after each of them"
+        else:
+            continue
+        raise sample.refusal(
+            f"the hours in {brief(sample.header.cell(clock_column))} are all from 1 to 12, and "
+            f"{brief(heading)} holds AM or PM; {cure}, and if they are on a 24-hour clock, --columns {role}="
+        )
 
 
 def check_zones(sample: Sample, roles: Mapping[str, int], timezone: str | None) -> None:
@@ -96,17 +124,45 @@ def check_days(sample: Sample, roles: Mapping[str, int]) -> None:
             )
 
 
-def warn_of_clocks(sample: Sample, roles: Mapping[str, int]) -> None:
-    """Tell of an unread column that may have the times of day which the dates lack."""
+def check_end_days(sample: Sample, roles: Mapping[str, int]) -> None:
+    """Refuse ends that have no date, if an unread column that goes with them has later dates."""
+    end = sample.header.cell(roles["end"])
+    starts = _days(sample, roles.get("date", roles.get("time", roles["end"])))
     for column, heading in _unread(sample, roles).items():
-        is_unknown = headings.time_heading(heading) is None and headings.plain_role(heading)[0] is None
-        if is_unknown and headings.is_of_the_start(heading) and sample.mostly(column, _has_field("hour")):
-            cure = f"if it is when each event began, give --columns {brief(f'time={heading}')}"
+        goes_with_end = column == roles["end"] - 1 or headings.share_a_subject(heading, end)
+        if not goes_with_end or not sample.mostly(column, _has_field("month", "former")):
+            continue
+        gaps = (_days(sample, column)[:, None] - starts).reshape(4, -1)
+        if ((gaps > 0).any(axis=0) & (gaps != 0).all(axis=0)).any():
+            raise sample.refusal(
+                f"the ends in {brief(end)} have no date, but {brief(heading)} holds dates; if they are the "
+                f"ends', add {brief(f'end_date={heading}')} to --columns, and if not, add end_date="
+            )
+
+
+def warn_of_clocks(sample: Sample, roles: Mapping[str, int], time_is_named: bool) -> None:
+    """Tell of an unread column that may have the times of day which the dates lack.
+
+    Unless `time_is_named`, those with a time's heading have been weighed already.
+    """
+    for column, heading in _unread(sample, roles).items():
+        is_open = time_is_named or headings.time_heading(heading) is None
+        may_be_start = headings.plain_role(heading)[0] in (None, "time") and headings.is_of_the_start(heading)
+        if is_open and may_be_start and sample.mostly(column, _has_field("hour")):
+            date = f"date={sample.header.cell(roles['date'])}," if time_is_named and "date" in roles else ""
+            cure = f"if it is when each event began, give --columns {brief(f'{date}time={heading}')}"
             warn(sample.path, f"the dates have no time of day, and {brief(heading)} was not read; {cure}")
 
 
 def _unread(sample: Sample, roles: Mapping[str, int]) -> dict[int, str]:
     return {column: name for column, name in enumerate(sample.header.cells) if column not in roles.values()}
+
+
+def _days(sample: Sample, column: int) -> Ints:
+    """(2, rows) Each cell's date in either order of day and month, or NO_DATE."""
+    stamps = sample.stamps(column, None, None)
+    days = np.stack([stamps["day"], stamps["swapped"]])
+    return np.where(days == IMPOSSIBLE, days[::-1], days)
 
 
 def _has_field(*names: str) -> Callable[[str], bool]:
@@ -117,7 +173,7 @@ def _holds_am_pm(sample: Sample, column: int) -> bool:
     """A lone letter counts only under a heading that says so, as it may be a node."""
     heading = sample.header.cell(column)
     shortest = 1 if heading and headings.says_am_pm(heading) else 2
-    return sample.mostly(column, lambda cell: len(cell) >= shortest and AM_OR_PM.fullmatch(cell))
+    return sample.mostly(column, lambda cell: len(cell) >= shortest and half_of_day(cell) != "?")
 
 
 def _holds_zones(sample: Sample, column: int) -> bool:

@@ -170,6 +170,11 @@ def is_of_the_event(subject: frozenset[str]) -> bool:
     return subject <= _START_WORDS | _EVENT_WORDS
 
 
+def share_a_subject(one: str, other: str) -> bool:
+    """Whether two headings are about the same moment, as `Completed Date` and `Completed Time` are."""
+    return bool(set(words(one)) & set(words(other)) - _NEUTRAL_WORDS)
+
+
 def says_day(heading: str) -> bool:
     """Whether a heading is about the calendar, as `Day of week` is."""
     return bool(set(words(heading)) & _set("date day weekday dow week month")) and is_of_the_start(heading)
@@ -184,7 +189,9 @@ def says_end(heading: str) -> bool:
 
 
 def says_am_pm(heading: str) -> bool:
-    return not heading or bool(re.search("am(or)?pm|meridi[ae][mn]", "".join(words(heading))))
+    return not heading or bool(
+        re.search(r"\ba ?m ?(or ?)?p ?m\b|^a p$|meridi[ae][mn]", " ".join(words(heading)))
+    )
 
 
 def says_zone(heading: str) -> bool:

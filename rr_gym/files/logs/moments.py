@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rr_gym.errors import InputError, brief
 from rr_gym.files.logs import headings
 from rr_gym.files.logs.bad_rows import BadRows
-from rr_gym.files.logs.beside_times import AM_OR_PM
+from rr_gym.files.logs.beside_times import half_of_day
 from rr_gym.files.logs.blocks import Block, in_columns
 from rr_gym.files.logs.days import DAY
 from rr_gym.files.logs.log_format import CLOCK_PARTS, DATE_PARTS
@@ -69,7 +69,7 @@ class Moment:
         stamps = parts[0] if len(parts) == 1 else self._joined(parts[0], parts[1], block, bad)
         if self._am_pm is not None:
             cells = block.cells(bad, self._am_pm)
-            halves = cells.each(_half_of_day, "?")
+            halves = cells.each(half_of_day, "?")
             has_clock = ~np.isnan(stamps["clock"])
             cells.reject(has_clock & (halves == "?"), "{cell} is neither AM nor PM")
             stamps["clock"] = on_24_hours(stamps["clock"], halves == "p")
@@ -166,8 +166,3 @@ def _split(sample: Sample, roles: Mapping[str, int], parts: tuple[str, ...]) -> 
     if not (present := [part for part in parts if part in roles]):
         return None
     return Source(tuple(roles[part] for part in present), " ".join(directives[part] for part in present))
-
-
-def _half_of_day(cell: str) -> str:
-    found = AM_OR_PM.fullmatch(cell)
-    return found[1].lower() if found else "?"

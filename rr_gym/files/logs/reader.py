@@ -22,7 +22,7 @@ from rr_gym.files.logs.log_format import END_ROLES, ROLES, START_ROLES, LogForma
 from rr_gym.files.logs.moments import Moment
 from rr_gym.files.logs.sample import Sample
 from rr_gym.files.logs.timeline import Settler, Stamped, Timeline
-from rr_gym.files.logs.timestamps import StampReader
+from rr_gym.files.logs.timestamps import NO_DATE, StampReader
 from rr_gym.files.logs.values import ValueReader
 from rr_gym.files.logs.waits import check_agreement, until_the_last_time
 from rr_gym.files.node_table import Names
@@ -207,11 +207,18 @@ class _Reader:
             side: Stamped(columns.pop(side), moment.where, moment.zone_of_heading)
             for side, moment in self.moments.items()
         }
+        clock_columns = {side: moment.clock_column for side, moment in self.moments.items()}
         for side, role in (("start", "am_pm"), ("end", "end_am_pm")):
             if side in stamped and role not in self.roles.keys() | self.given.keys():
                 clocks = stamped[side].stamps["clock"]
                 if not np.isnan(clocks).all():
-                    beside_times.check_am_pm(self.sample, self.moments[side].clock_column, clocks, role)
+                    beside_times.check_am_pm(
+                        self.sample, clock_columns[side], clocks, role, clock_columns.values()
+                    )
+        if "end" in self.roles and "end_date" not in self.roles.keys() | self.given.keys():
+            start_days, end_days = (stamped[side].stamps["day"] for side in ("start", "end"))
+            if (end_days == NO_DATE).all() and (start_days != NO_DATE).any():
+                beside_times.check_end_days(self.sample, self.roles)
         needs_clock = bool(self.roles.keys() & {"date", "day"} and self.roles.keys() & {"time", "hour"})
         settler = Settler(columns["line"], self.stamp_reader, self.form, self.bad)
         return settler.timeline(stamped["start"], stamped.get("end"), needs_clock)
@@ -220,8 +227,8 @@ class _Reader:
         is_counted = not self.roles.keys() & {"date", "day"} and 0 <= timeline.times.max() < DAY
         if (not timeline.dated or is_counted) and "date" not in self.given:
             beside_times.check_days(self.sample, self.roles)
-        if not timeline.clocked and "time" not in self.given:
-            beside_times.warn_of_clocks(self.sample, self.roles)
+        if not timeline.clocked and self.given.get("time") != "":
+            beside_times.warn_of_clocks(self.sample, self.roles, "time" in self.given)
         if timeline.clocked and "zone" not in self.roles.keys() | self.given.keys():
             beside_times.check_zones(self.sample, self.roles, self.form.timezone)
         for moment in self.moments.values():

@@ -105,7 +105,7 @@ class TimeChooser:
             else:
                 date = None
         roles = _as_roles(date, clock, "end", "end_date")
-        unread = [found for found in ends if self._sample.mostly(found.column, has_digit)]
+        unread = [found for found in ends if any(map(has_digit, self._sample.filled(found.column)))]
         if not roles and unread:
             cause = (
                 f"{some(map(self._heading, unread))} does not plainly hold the time at which each event ended"

@@ -10,13 +10,14 @@ from rr_gym.errors import InputError, brief
 from rr_gym.files.logs.bad_rows import BadRows
 from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY, as_date
 from rr_gym.files.logs.log_format import LogFormat
-from rr_gym.files.logs.timestamps import IMPOSSIBLE, NO_DATE, StampReader, Stamps, day_numbers
+from rr_gym.files.logs.timestamps import IMPOSSIBLE, NO_DATE, StampReader, Stamps, blank_stamps, day_numbers
 from rr_gym.files.logs.zones import local_zone, offsets_at_instants, offsets_on_clock, own_names, zone_named
 from rr_gym.files.text import at_line, note, warn
 from rr_gym.support.arrays import Bools, Floats, Ints
 
 _MOST_SPREADSHEET_DAYS = 7300  # twenty years
 _HALF_A_YEAR = 183  # days
+_NEVER = LAST_DAY - 1  # databases write 31 December 9999 for no date, and a zone may shift it
 _DAYS_BETWEEN_CHANGES = 120  # at least, of a zone's summer time
 _NIGHT_ENDS = 4 * HOUR  # clocks are changed before this
 
@@ -59,7 +60,7 @@ class Settler:
         if needs_clock and 2 * has_clock.sum() > len(has_clock):
             self._reject(~has_clock, "the time of day is empty", start)
         clocked = bool((start.stamps["clock"] > 0).any())
-        self._reject(start.stamps["day"] >= LAST_DAY - 1, "the date is a placeholder for none", start)
+        self._reject(start.stamps["day"] >= _NEVER, "the date is a placeholder for none", start)
         times = _seconds(start.stamps)
         self._drop_unknown_local_zone(start, end, times)
         offsets = self._offsets(start, times)
@@ -96,8 +97,12 @@ class Settler:
             )
 
     def _refuse_new_year(self, times: Floats, start: Stamped) -> None:
-        days = np.unique(times // DAY)
-        if np.diff(days).max(initial=0) > _HALF_A_YEAR:
+        """Refuse dates that leave out half a year, or that are in order but for one leap across the year."""
+        days = times // DAY
+        steps = np.diff(days)
+        against = min(steps[steps < 0], steps[steps > 0], key=len)
+        leaps = len(against) == 1 and abs(against[0]) > _HALF_A_YEAR
+        if leaps or np.diff(np.unique(days)).max(initial=0) > _HALF_A_YEAR:
             raise InputError(
                 f"{self._path}: the dates {start.where} have no year, and seem to run over New Year, so one "
                 "--year cannot serve them all; add the year to each date"
@@ -193,6 +198,7 @@ class Settler:
         return local
 
     def _waits(self, times: Floats, offsets: Floats, end: Stamped, dated: bool, clocked: bool) -> Floats:
+        end.stamps[end.stamps["day"] >= _NEVER] = blank_stamps(1)
         has_date = end.stamps["day"] != NO_DATE
         clock_only = ~has_date & ~np.isnan(end.stamps["clock"])
         if not dated:
