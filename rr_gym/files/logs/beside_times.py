@@ -21,8 +21,9 @@ _PARTS_OF_DAY = {"morning": "a", "afternoon": "p", "evening": "p"}
 _ENDS_IN_AM_OR_PM = re.compile(r"\d\s*[ap]\.?\s?m\b", re.IGNORECASE)
 _ENDS_IN_PM = re.compile(r"\d\s*p\.?\s?m\b", re.IGNORECASE)
 
-# Two letters or a bare number may be anything, as CT is a state. So may a word.
-_SURE_ZONE = re.compile(r"(?!WEST)[A-Z]{3,4}([+-].*)?|\w+/.*|[+-]\d\d(:?\d\d)?")
+# Two letters or a bare number may be anything, as CT is a state.
+_SURE_ZONE = re.compile(r"[A-Z]{3,4}([+-].*)?|\w+/.*|[+-]\d\d(:?\d\d)?")
+_DISTRICT = re.compile(r"\d|(WEST|EASTERN|CENTRAL|MOUNTAIN|PACIFIC)$")
 
 
 def half_of_day(cell: str) -> str:
@@ -102,7 +103,9 @@ def check_zones(sample: Sample, roles: Mapping[str, int], timezone: str | None) 
     """Tell of an unread column that holds zones. With `--timezone` it could change every hour."""
     for column, heading in _unread(sample, roles).items():
         is_sure = sample.mostly(column, _SURE_ZONE.fullmatch)
-        if (is_sure or headings.hints_at_zone(heading)) and _holds_zones(sample, column):
+        seems_so = (is_sure or headings.hints_at_zone(heading)) and _holds_zones(sample, column)
+        is_headed_so = headings.mentions_zone(heading) and not headings.says_end(heading)
+        if seems_so or (is_headed_so and timezone is not None and sample.filled(column)):
             cause = f"{brief(heading)} holds time zones; if the times are in those, give --columns "
             cause += f"{brief(f'zone={heading}')}, and if not, --columns zone="
             if timezone is not None:
@@ -177,6 +180,6 @@ def _holds_am_pm(sample: Sample, column: int) -> bool:
 
 
 def _holds_zones(sample: Sample, column: int) -> bool:
-    """Zones 1 to 9 are more likely parts of a town."""
+    """Zones 1 to 9, or WEST and CENTRAL, are more likely parts of a town."""
     cells = set(sample.filled(column))
-    return any(not cell[0].isdecimal() for cell in cells) and all(map(is_zone, cells))
+    return any(not _DISTRICT.match(cell) for cell in cells) and all(map(is_zone, cells))

@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from functools import lru_cache
-from itertools import groupby, takewhile
+from itertools import filterfalse, groupby, takewhile
 from typing import NamedTuple
 
-from rr_gym.files.logs.zones import is_zone
+from rr_gym.files.logs.zones import is_zone, zone_spelling
 from rr_gym.files.table import column_key
 from rr_gym.files.units import seconds_in
 
@@ -71,8 +71,8 @@ _PARTS = {
 _RUN_TOGETHER = re.compile(
     rf"({'|'.join(sorted(_START_WORDS | _EVENT_WORDS | _END_WORDS))})(datetime|timestamp|time|date|at)"
 )
-_ZONE_WORDS = _set("timezone zone tz offset utcoffset gmtoffset name code abbr abbreviation hours minutes")
-_PLAIN_WORDS = _set("est west central")  # in lower case and with no brackets, these need not be zones
+_ZONE_WORDS = _set("timezone zone tz offset utcoffset gmtoffset name code abbr abbreviation iana")
+_PLAIN_WORDS = _set("est Est west West wet Wet")  # which are zones only in capitals
 _MOST_WORDS = 5  # more are a title's
 
 
@@ -196,22 +196,27 @@ def says_am_pm(heading: str) -> bool:
 
 def says_zone(heading: str) -> bool:
     """Whether a heading names the zone of the event's own times, as `user_timezone` does not."""
-    said = words(heading)
-    is_plain = set(said) <= _ZONE_WORDS | _NEUTRAL_WORDS | _START_WORDS | _EVENT_WORDS | _END_WORDS
-    return is_plain and bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(said)))
+    subject = frozenset(filterfalse(seconds_in, words(heading))) - _ZONE_WORDS - _NEUTRAL_WORDS
+    return mentions_zone(heading) and is_of_the_event(subject - _END_WORDS)
+
+
+def mentions_zone(heading: str) -> bool:
+    return bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(words(heading))))
 
 
 def hints_at_zone(heading: str) -> bool:
-    return bool(re.search(r"zone|offset|\b(tz|utc|gmt)", " ".join(words(heading))))
+    """Whether a heading may be over zones, if its cells agree."""
+    return mentions_zone(heading) or bool(re.search(r"zone|offset|\b(utc|gmt)", " ".join(words(heading))))
 
 
 def zone_in(heading: str) -> str:
     """The zone of `time_utc` or `Opened (EST)` or `Time, GMT-07:00`, or ""."""
     names = re.findall(r"(?i)(?:UTC|GMT) ?[+-]\d[\d:.]*", heading)
     names += re.findall(r"[(\[]\s*([A-Za-z+-][^()\[\]]*?)\s*[)\]]", heading)
-    names += [last for last in re.findall(r"(?<=[ _])[A-Za-z]{2,}$", heading) if last not in _PLAIN_WORDS]
+    names += re.findall(r"(?<=[ _])[A-Za-z]{2,}$", heading)
     names += [word for word in words(heading) if word in ("utc", "gmt")]
-    return next(filter(is_zone, (name if "/" in name else name.upper() for name in names)), "")
+    spelt = (zone_spelling(name) for name in names if name not in _PLAIN_WORDS)
+    return next(filter(is_zone, spelt), "")
 
 
 def unit_in(heading: str) -> str:

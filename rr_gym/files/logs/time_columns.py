@@ -193,7 +193,7 @@ class TimeChooser:
     ) -> tuple[TimeColumn, TimeColumn] | None:
         """A `Date` and a `Time` that differ from a less plainly headed column, such as `Created At`."""
         dates = [found for found in others if found.readable and not found.has_clock]
-        clocks = [found for found in others if found.readable and not found.has_date]
+        clocks = [found for found in others if not found.has_date and _is_mostly_by_day(found)]
         for date, clock in product(dates, clocks):
             is_plainer = _belong(date, clock) and clock.heading.rank < whole.heading.rank
             if is_plainer and not (_same_days(whole, date) and _same_clocks(whole, clock)):
@@ -269,8 +269,12 @@ def _is_time_of_day(found: TimeColumn) -> bool:
     """Whether a column of clocks is plainly not one of durations, by its heading or else by its cells."""
     if found.heading.rank != headings.UNCLEAR:
         return True
+    return not found.heading.says_length and _is_mostly_by_day(found)
+
+
+def _is_mostly_by_day(found: TimeColumn) -> bool:
     clocks = found.stamps["clock"]
-    return not found.heading.says_length and bool(np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN))
+    return bool(np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN))
 
 
 def _is_only_dates(found: TimeColumn) -> bool:

@@ -41,7 +41,8 @@ AM_PM = r"(?P<am_pm>[ap])(?:\.?\s?m\b\.?|\b)"
 _DAY = r"(?<!0)(?P<day>00?)(?!0)(?:st|nd|rd|th)?"
 _GAP = rf"(?:[\s,./'{_CLOCK_MARK}-]|\bof\b)*"
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
-ZONE = r"(?P<zone>(?-i:[A-Z][A-Za-z]+/[A-Za-z_/-]+|(?:[A-Z][a-z]+ ){1,3}Time|[A-Z]{1,4}T|MSK)|z|utc?|gmt)\b"
+_ZONE_IN_WORDS = r"(?!Local)(?:[A-Z][a-z]+ ){1,3}Time"
+ZONE = rf"(?P<zone>(?-i:[A-Z][A-Za-z]+/[A-Za-z_/-]+|{_ZONE_IN_WORDS}|[A-Z]{{1,4}}T|MSK)|z|utc?|gmt)\b"
 OFFSET = (
     r"(?P<sign>[+-])(?P<offset_hours>00?)"
     r"(?::?(?P<offset_minutes>00)(?::(?P<offset_seconds>00))?)?(?![0./:-])"
@@ -87,7 +88,7 @@ _ZONES = _compiled(
     *(rf"(?<={_DATE_MARK})\s*{zone}$" for zone in _ZONE_FORMS),
 )
 _WEEKDAYS = _compiled(WEEKDAY)
-_FILLER_WORDS = "at|on|the|h|hrs|uhr|local"  # which say nothing about the time
+_FILLER_WORDS = "at|on|the|h|hrs|uhr|local(?: time)?"  # which say nothing about the time
 _FILLER = re.compile(rf"(?:[\s,.:;@'_/()\[\]T{_DATE_MARK}{_CLOCK_MARK}-]|\b(?:{_FILLER_WORDS})\b)*", re.I)
 
 

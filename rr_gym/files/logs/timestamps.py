@@ -16,6 +16,7 @@ from rr_gym.files.logs.cells import NO_VALUE, Cells, as_floats, distinct
 from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY
 from rr_gym.files.logs.time_forms import MONTHS, WEEKDAYS, Form, usual_form
 from rr_gym.files.logs.time_patterns import pattern_of
+from rr_gym.files.logs.zones import zone_spelling
 from rr_gym.files.units import seconds_in
 from rr_gym.support.arrays import Bools, Floats, Ints
 
@@ -74,7 +75,7 @@ class StampReader:
         return stamps
 
     def zone_index(self, name: str) -> int:
-        name = name if "/" in name else name.upper()
+        name = zone_spelling(name)
         if name not in self.zones and len(self.zones) > _MOST_ZONES:
             name = "..."
         if name not in self.zones:

@@ -46,6 +46,11 @@ def local_zone(name: str | None) -> tzinfo | None:
         raise InputError(f"unknown time zone {brief(name)}; give one like Europe/Paris") from None
 
 
+def zone_spelling(name: str) -> str:
+    """A zone's name as it is looked up. Only one such as `Europe/Paris` keeps its case."""
+    return name if "/" in name else name.upper()
+
+
 def is_zone(name: str) -> bool:
     """Whether this is a zone's name, even one with several meanings."""
     return name in _AMBIGUOUS or zone_named(name) is not None
@@ -67,6 +72,8 @@ def zone_named(name: str, local: tzinfo | None = None, year: int = 2000) -> tzin
         return timezone(offsets[name])
     if name == "CST" and any(offset > timedelta(hours=4) for offset in offsets.values()):
         return None  # in Asia it is more likely China's
+    if name.startswith(("EASTERN", "CENTRAL")) and any(offset > timedelta() for offset in offsets.values()):
+        return None  # Europe and Australia have those too
     if name in _ABBREVIATIONS:
         return timezone(timedelta(hours=_ABBREVIATIONS[name]))
     if written := _OFFSET.fullmatch(name):
