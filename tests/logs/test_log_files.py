@@ -3,6 +3,7 @@
 import logging
 import struct
 from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -161,3 +162,9 @@ def test_only_a_gap_that_is_no_chance_is_warned_of(write, notes, days, cure):
     rr_gym.fit(LOOPS, log)
     warnings = [record.message for record in notes.records if record.levelno == logging.WARNING]
     assert [warning.endswith(cure) for warning in warnings] == ([True] if cure else [])
+
+
+def test_a_column_of_the_map_s_names_beats_a_guessed_point(write):
+    problem = rr_gym.load(Path(__file__).parent / "faults" / "placed.yaml", survival=0.9)
+    log = read_log(write("time,station,geometry", "10:00,b,POINT (11 51)"), problem, LogFormat())
+    assert (log.nodes.tolist(), log.places) == ([1], None)

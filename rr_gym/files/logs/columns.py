@@ -124,10 +124,13 @@ class RoleFinder:
             return 2 * found > len(self._sample)
 
         node = self._guess("node")
-        if not node and not (place and placed) and "node" not in self._dropped:
+        has_pair = bool(place and placed) and "point" not in place
+        if not node and not has_pair and "node" not in self._dropped:
             keys = dict(enumerate(map(column_key, self._sample.header.cells)))
             used = [*taken.values(), *place.values(), *self._named.values()]
             free = [column for column, key in keys.items() if key not in _NEVER_NODES and column not in used]
+            if place and placed:  # beside a point, numbers may match the nodes' names by chance
+                free = [column for column in free if not self._sample.mostly(column, str.isdecimal)]
             fitting = list(filter(names_nodes, free))
             node = {"node": fitting[0]} if len(fitting) == 1 else {}
         if node and (not (place and placed) or names_nodes(node["node"])):
