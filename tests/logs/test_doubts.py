@@ -39,6 +39,7 @@ def moments(log):
         *("%G-W%V-%uT%H:%M", "%d%b%y:%H:%M:%S", "%Y:%m:%d %H:%M:%S", "%dth of %B %Y, %Hh%M"),
         *("%a %b %d %H:%M:%S %Y +0100", "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Time)"),
         *("%d-%b-%y %I.%M.%S.000000 %p", "%m/%d/%Y %I:%M\u202f%p", "%Y-%m-%d %H:%M IST"),
+        *("%Y-%m-%dT%H:%M:%S+05:53:28", "%Y-%m-%d %H:%M (UTC+01:00)"),
     ],
 )
 def test_usual_forms(read, row):
@@ -61,6 +62,9 @@ def test_a_pattern_reads_what_it_writes(read, pattern):
     [
         ("time;Meridiem", "%Y-%m-%d %I:%M;%p", {}),
         ("Date;Time;Period", "%Y-%m-%d;%I:%M;%p", {"columns": "am_pm=Period"}),
+        ("Date;Time;A/P", "%Y-%m-%d;%I:%M;%p", {}),
+        ("time;tz_id", f"{WHOLE};%d", {}),
+        ("time;Team PM", f"{WHOLE};Kim", {}),
         ("Date;Time;Shift", "%Y-%m-%d;%H:%M;PM", {}),
         ("Date;Hour;Minute;AM/PM", "%Y-%m-%d;%I;%M;%p", {}),
         ("Year;Month;Day;Time", "%y;%B;%d;%H:%M", {}),
@@ -71,6 +75,8 @@ def test_a_pattern_reads_what_it_writes(read, pattern):
         ("date;time", "%d%m%Y;%H:%M", {"time_format": "%d%m%Y"}),
         ("Date Rptd;DATE OCC;TIME OCC", "2024-04-01;%Y-%m-%d;%H%M", {}),
         ("Date;Inspection Time", "%Y-%m-%d;%H:%M", {}),
+        ("Timestamp;Date;Time", "2024-04-20 10:00;%Y-%m-%d;%H:%M", {}),
+        ("Timestamp;Date;Time", f"{WHOLE};%Y-%m-%d;%I:%M", {}),
         ("time;timestamp", f"%H:%M;{WHOLE}", {}),
         ("Date;Travel Time", f"{WHOLE};09:30", {}),
         ("Call Date;Dispatch Time", f"{WHOLE};%Y-%m-%d 23:59", {}),
@@ -94,11 +100,24 @@ def test_a_count_beside_a_date_begins_at_its_midnight(read):
         ("time", "2024-03-14 13:05 UT", {}),
         ("time", "2024-03-14 14:05 (CET)", {}),
         ("time", "2024-03-14 06:05 PT", {}),
+        ("time", "2024-03-14T14:05:30+01:00:30", {}),
         ("time", "2024-03-14 14:05 Europe/Paris", {}),
         ("time", "2024-03-14T13:05Z", {"time_format": "%Y-%m-%dT%H:%MZ"}),
         ("time", "2024-03-14 13:05 GMT", {"time_format": "%Y-%m-%d %H:%M %Z"}),
         ("time", "2024-03-14 09:05 IST", {"timezone": "Asia/Kolkata"}),
         ("time", "2024-03-14 09:05 CST", {"timezone": "Asia/Shanghai"}),
+        ("time", "2024-03-14 06:05 US/Pacific", {}),
+        ("time", "2024-03-14 06:05 (Pacific Time)", {}),
+        ("time", "2024-03-14 09:05 ICT", {"timezone": "Asia/Bangkok"}),
+        ("Date Time, GMT-07:00", "2024-03-14 06:05", {}),
+        ("Time (+01:00)", "2024-03-14 14:05", {}),
+        ("Time (Pacific)", "2024-03-14 06:05", {}),
+        ("time_pdt", "2024-03-14 06:05", {}),
+        ("time_est", "2024-03-14 09:05", {"timezone": "Europe/Paris"}),
+        ("time;offset", "2024-03-14 09:05;1.5", {}),
+        ("time;Zone", "2024-03-14 09:05;WEST", {}),
+        ("time;TZ Offset (hrs)", "2024-03-14 13:05;0", {}),
+        ("time", "2024-03-14 09:05 (Local Time)", {}),
         ("time_utc", "2024-03-14 13:05", {}),
         ("Opened (PDT)", "2024-03-14 06:05", {}),
         ("time;tz", "2024-03-14 22:05;Asia/Tokyo", {}),
@@ -125,6 +144,13 @@ def test_a_weekday_settles_the_order_of_day_and_month(read):
         ("time;end", "2024-03-14 23:00;2024-03-15 00:00", {}, 60),
         ("time;end;duration", "2024-03-14 10:00;2024-03-14 12:00;120", {}, 120),
         ("time;Ende;duration", "2024-03-14 10:00;2024-03-14 12:00;5", {"columns": "end=Ende"}, 120),
+        ("time;a;b", "2024-03-14 10:00;2024-03-14 12:00;120", {"columns": "end=a,duration=b"}, 120),
+        ("time;Duration (hours:minutes)", "2024-03-14 10:00;1:05", {}, 65),
+        ("time;Minutes per day", "2024-03-14 10:00;5", {"columns": "duration=Minutes per day"}, 5),
+        ("time;Actual Trip End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
+        ("time;Last Unit Cleared At", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
+        ("date;time;Done on;Done at", "2024-03-14;10:00;2024-03-14;14:05", {"columns": "end=Done at"}, 245),
+        ("time;Birth Date;end", "2024-03-14 10:00;20/01/1980;10:05", {}, 5),
         ("Job Start Time;Job End Time", "2024-03-14 10:00;2024-03-14 10:05", {}, 5),
     ],
 )
@@ -183,10 +209,69 @@ def test_a_length_of_time_is_no_clock_for_a_bare_date(read, notes):
         ("time", ["10:00 PST"], NEW_YORK, "a zone but no date"),
         ("time;end", [f"{WHOLE}Z;%Y-%m-%d 23:59"], NEW_YORK, "only one of the start and the end has a zone"),
         ("time;end", ["2024-03-10 02:30;2024-03-10 04:00"], NEW_YORK, "that summer time leaves out"),
+        ("time", ["36000", "36060", "36300"], {}, "holds plain numbers"),
+        ("time", ["08:00:00-09:00:00", "09:00:00-10:00:00"], {}, "a start and an end"),
+        ("time", ["09.05.00", "10.10.00"], {}, "may be a time of day, a date or a count"),
+        ("Time (IST)", [WHOLE], NEW_YORK, "the zone 'IST'"),
+        ("time;Zone", [f"{WHOLE};PT"], NEW_YORK, "'Zone' holds time zones"),
+        ("time;UTC", [f"{WHOLE};+1"], NEW_YORK, "'UTC' holds time zones"),
+        ("time;user_timezone", [f"{WHOLE};Asia/Tokyo"], NEW_YORK, "'user_timezone' holds time zones"),
+        (
+            "time;end",
+            ["2024-03-31 00:50 GMT;2024-03-31 02:10 IST", "2024-04-01 10:00 IST;"],
+            {},
+            "one is unknown",
+        ),
+        ("time;Period", ["9:00;A", "3:00;P"], {}, "'Period' holds AM or PM"),
+        ("time;Period", ["3:00;afternoon"], {}, "'Period' holds AM or PM"),
+        ("time;is_pm", ["9:00;0", "3:00;1"], {}, "'is_pm' holds AM or PM"),
+        ("start;end", ["1:20 PM;1:32"], {}, "hours in 'end' .* 'start' holds AM or PM"),
+        ("start;end", ["1:20;1:32 PM"], {}, "hours in 'start' .* 'end' holds AM or PM"),
+        ("date;time;Done on;end", ["2024-03-14;13:00;2024-03-16;14:00"], {}, "add 'end_date=Done on'"),
+        (
+            "time",
+            [f"{month} 15 10:00" for month in ("Jun", "Sep", "Dec", "Feb")],
+            {"year": 2023},
+            "run over New Year",
+        ),
+        ("time;device_tz_offset", [f"{WHOLE};2"], NEW_YORK, "'device_tz_offset' holds time zones"),
+        ("time;tz", [f"{WHOLE};Eastern"], {"timezone": "Australia/Sydney"}, "the zone 'EASTERN'"),
+        ("Timestamp;Date;Time", [f"{WHOLE};%Y-%m-%d;00:12"], {}, "both have times of day"),
         ("time;wait (months)", [f"{WHOLE};2"], {}, "--duration-unit"),
-        ("time;a;b", [f"{WHOLE};{WHOLE};1"], {"columns": "end=a,duration=b"}, "both an end and a duration"),
+        ("time;a;b", ["10:00;12:00;9"], {"columns": "end=a,duration=b"}, "give different waits"),
     ],
 )
 def test_a_doubt_is_refused(read, header, rows, options, cause):
     with pytest.raises(InputError, match=cause):
         read(header, *rows, **options)
+
+
+@pytest.mark.parametrize("cells", [("14.03.24", "15.03.24"), ("45365", "45366")])
+def test_dates_under_a_time_s_heading(read, notes, cells):
+    assert moments(read("time", *cells)) == [datetime(2024, 3, 14), datetime(2024, 3, 15)]
+    assert ("read as a spreadsheet's dates" in notes.text) == cells[0].isdecimal()
+
+
+def test_a_zone_that_changes_its_name_for_the_summer_is_read_as_written(read):
+    log = read("time", "2024-03-30 10:00 GMT", "2024-03-31 10:00 IST")
+    assert moments(log) == [datetime(2024, 3, 30, 10), datetime(2024, 3, 31, 10)]
+
+
+def test_the_local_zone_s_name_in_a_heading_holds_in_summer_too(read, notes):
+    assert moments(read("Time (EST)", WHOLE, **NEW_YORK)) == MOMENTS
+    assert "was taken to follow summer time" in notes.text
+
+
+def test_a_named_date_does_not_hide_the_clock_beside_it(read, notes):
+    assert not read("Datum;Time", "%Y-%m-%d;%H:%M", columns="time=Datum").clocked
+    assert "--columns 'date=Datum,time=Time'" in notes.text
+
+
+def test_an_end_in_the_year_9999_is_none(read):
+    log = read("time;end", "2024-03-14 10:00;9999-12-31 23:59", "2024-03-14 10:00;2024-03-14 10:05")
+    assert (log.waits.tolist(), log.censored.tolist()) == ([300, 300], [True, False])
+
+
+def test_ends_among_words_are_not_passed_over_silently(read, notes):
+    assert read("time;end", "10:00;open", "11:00;open", "12:00;12:30").waits is None
+    assert "'end' does not plainly hold" in notes.text

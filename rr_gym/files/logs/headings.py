@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import filterfalse, groupby, takewhile
 from typing import NamedTuple
 
-from rr_gym.files.logs.zones import zone_named
+from rr_gym.files.logs.zones import is_zone, zone_spelling
 from rr_gym.files.table import column_key
 from rr_gym.files.units import seconds_in
 
@@ -46,6 +47,11 @@ _EVENT_WORDS = _set(
     "issued submitted detected detection observation observed scan visit transaction sale checkout rental"
 )
 _WAIT_WORDS = _set("wait waiting queue session stay overstay parking")  # whose end is the event's
+# These leave an end the event's own, as in `Actual End Time`.
+_QUALIFIERS = _set("actual final vehicle car trip ride service sr outage fault complaint iso8601 8601")
+_SETTLED_WORDS = _set(
+    "resolved cleared departure departed"
+)  # said of an event, and not of a permit or a shift
 # With `time`, these name a length of time.
 _LENGTH_WORDS = _WAIT_WORDS | _set(
     "response reaction travel transit trip ride drive walk service processing process handling handle "
@@ -65,6 +71,8 @@ _PARTS = {
 _RUN_TOGETHER = re.compile(
     rf"({'|'.join(sorted(_START_WORDS | _EVENT_WORDS | _END_WORDS))})(datetime|timestamp|time|date|at)"
 )
+_ZONE_WORDS = _set("timezone zone tz offset utcoffset gmtoffset name code abbr abbreviation iana")
+_PLAIN_WORDS = _set("est Est west West wet Wet")  # which are zones only in capitals
 _MOST_WORDS = 5  # more are a title's
 
 
@@ -76,6 +84,7 @@ class TimeHeading(NamedTuple):
     says_date: bool  # and not time
     says_time: bool
     subject: frozenset[str]  # what it is the time of, such as `call`; empty for a bare `Time` or `End`
+    says_settled: bool = False  # which makes it the event's end, whatever its subject
 
     @property
     def says_length(self) -> bool:
@@ -83,7 +92,8 @@ class TimeHeading(NamedTuple):
 
     def is_end_of(self, start: frozenset[str]) -> bool:
         """Whether this is the end of the event itself, whose time has the subject `start`."""
-        return self.is_end and self.subject <= start | _START_WORDS | _EVENT_WORDS | _WAIT_WORDS
+        own = start | _START_WORDS | _EVENT_WORDS | _WAIT_WORDS | _QUALIFIERS
+        return self.is_end and (self.says_settled or self.subject <= own)
 
 
 def words(heading: str) -> list[str]:
@@ -130,7 +140,7 @@ def time_heading(heading: str) -> TimeHeading | None:
     is_short = key in ("t", "day", "hour")
     if not (role or is_short or said & (_TIME_WORDS | {"date"}) or key in _START_WORDS | _END_WORDS):
         return None
-    subject = frozenset(said - _NEUTRAL_WORDS - _END_WORDS - {zone_in(heading).lower()})
+    subject = frozenset(said - _NEUTRAL_WORDS - _END_WORDS - set(words(zone_in(heading))))
     if role is not None or is_short:
         rank = SHORT if is_short else whole_rank
         subject &= _START_WORDS
@@ -142,7 +152,9 @@ def time_heading(heading: str) -> TimeHeading | None:
         rank = SAYS_INSTANT if said & _INSTANT_WORDS else UNCLEAR
     says_time = bool(said & _TIME_WORDS) or key == "hour"
     says_date = ("date" in said or key == "day") and not says_time
-    return TimeHeading(bool(said & _END_WORDS), rank, says_date, says_time, subject)
+    return TimeHeading(
+        bool(said & _END_WORDS), rank, says_date, says_time, subject, bool(said & _SETTLED_WORDS)
+    )
 
 
 def part_heading(heading: str) -> tuple[str, frozenset[str]] | None:
@@ -156,6 +168,11 @@ def part_heading(heading: str) -> tuple[str, frozenset[str]] | None:
 
 def is_of_the_event(subject: frozenset[str]) -> bool:
     return subject <= _START_WORDS | _EVENT_WORDS
+
+
+def share_a_subject(one: str, other: str) -> bool:
+    """Whether two headings are about the same moment, as `Completed Date` and `Completed Time` are."""
+    return bool(set(words(one)) & set(words(other)) - _NEUTRAL_WORDS)
 
 
 def says_day(heading: str) -> bool:
@@ -172,21 +189,38 @@ def says_end(heading: str) -> bool:
 
 
 def says_am_pm(heading: str) -> bool:
-    return not heading or bool(re.search("am(or)?pm|meridi[ae][mn]", "".join(words(heading))))
+    return not heading or bool(
+        re.search(r"\ba ?m ?(or ?)?p ?m\b|^a p$|meridi[ae][mn]", " ".join(words(heading)))
+    )
 
 
 def says_zone(heading: str) -> bool:
+    """Whether a heading names the zone of the event's own times, as `user_timezone` does not."""
+    subject = frozenset(filterfalse(seconds_in, words(heading))) - _ZONE_WORDS - _NEUTRAL_WORDS
+    return mentions_zone(heading) and is_of_the_event(subject - _END_WORDS)
+
+
+def mentions_zone(heading: str) -> bool:
     return bool(re.search(r"time ?zone|\btz|(utc|gmt) ?offset", " ".join(words(heading))))
 
 
+def hints_at_zone(heading: str) -> bool:
+    """Whether a heading may be over zones, if its cells agree."""
+    return mentions_zone(heading) or bool(re.search(r"zone|offset|\b(utc|gmt)", " ".join(words(heading))))
+
+
 def zone_in(heading: str) -> str:
-    """The zone of `time_utc` or `Opened (EST)`, or ""."""
-    bracketed = re.search(r"[(\[]\s*([A-Za-z][^()\[\]]*?)\s*[)\]]", heading)
-    names = [*(bracketed.groups() if bracketed else ()), *re.findall(r"(?<=[ _])[A-Z]{3,4}$", heading)]
-    names += [word.upper() for word in words(heading) if word in ("utc", "gmt")]
-    return next((name for name in names if zone_named(name) is not None), "")
+    """The zone of `time_utc` or `Opened (EST)` or `Time, GMT-07:00`, or ""."""
+    names = re.findall(r"(?i)(?:UTC|GMT) ?[+-]\d[\d:.]*", heading)
+    names += re.findall(r"[(\[]\s*([A-Za-z+-][^()\[\]]*?)\s*[)\]]", heading)
+    names += re.findall(r"(?<=[ _])[A-Za-z]{2,}$", heading)
+    names += [word for word in words(heading) if word in ("utc", "gmt")]
+    spelt = (zone_spelling(name) for name in names if name not in _PLAIN_WORDS)
+    return next(filter(is_zone, spelt), "")
 
 
 def unit_in(heading: str) -> str:
-    """The unit of time in `wait (min)` or `time_s`, or ""."""
-    return next((word for word in reversed(words(heading)) if seconds_in(word)), "")
+    """The unit of time in `wait (min)` or `time_s`, or "". That of `hours:minutes` is the first."""
+    said = [word for word in takewhile("per".__ne__, words(heading)) if word != "and"]
+    runs = [next(run) for is_unit, run in groupby(said, lambda word: bool(seconds_in(word))) if is_unit]
+    return runs[-1] if runs else ""

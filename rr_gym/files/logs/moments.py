@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rr_gym.errors import InputError, brief
 from rr_gym.files.logs import headings
 from rr_gym.files.logs.bad_rows import BadRows
-from rr_gym.files.logs.beside_times import AM_OR_PM
+from rr_gym.files.logs.beside_times import half_of_day
 from rr_gym.files.logs.blocks import Block, in_columns
 from rr_gym.files.logs.days import DAY
 from rr_gym.files.logs.log_format import CLOCK_PARTS, DATE_PARTS
@@ -56,7 +56,7 @@ class Moment:
         self.where = in_columns(sample.header, *columns, *([] if self._zone is None else [self._zone]))
         self.clock_column = self._sources[-1].columns[0]
         zones = (headings.zone_in(sample.header.cell(column)) for column in reversed(columns))
-        self._zone_of_heading = next(filter(None, zones), "")
+        self.zone_of_heading = next(filter(None, zones), "")
         self.dropped_clocks = False  # whether the date column had times of day, which gave way
         self.dropped_zones = False  # whether only the date column had a zone
 
@@ -69,7 +69,7 @@ class Moment:
         stamps = parts[0] if len(parts) == 1 else self._joined(parts[0], parts[1], block, bad)
         if self._am_pm is not None:
             cells = block.cells(bad, self._am_pm)
-            halves = cells.each(_half_of_day, "?")
+            halves = cells.each(half_of_day, "?")
             has_clock = ~np.isnan(stamps["clock"])
             cells.reject(has_clock & (halves == "?"), "{cell} is neither AM nor PM")
             stamps["clock"] = on_24_hours(stamps["clock"], halves == "p")
@@ -77,8 +77,8 @@ class Moment:
                 has_clock & np.isnan(stamps["clock"]), "the hour is after noon, but has {cell} beside it"
             )
         has_no_zone = np.isnan(stamps["offset"]) & (stamps["zone"] == 0)
-        if self._zone_of_heading:
-            stamps["zone"][has_no_zone] = reader.zone_index(self._zone_of_heading)
+        if self.zone_of_heading:
+            stamps["zone"][has_no_zone] = reader.zone_index(self.zone_of_heading)
         elif self._zone is not None:
             stamps["zone"][has_no_zone] = block.cells(bad, self._zone).each(reader.zone_index, 0)[has_no_zone]
         return stamps
@@ -106,10 +106,11 @@ class Moment:
             own = None if is_only_for_dates and self._date is not None else given
             heading = headings.time_heading(sample.header.cell(clock))
             is_date = heading is not None and heading.says_date
-            if own is None and not is_date and (self._date is not None or self._start_has_a_date_column):
+            beside_date = self._date is not None or self._start_has_a_date_column
+            if own is None and not is_date and beside_date:
                 own = clock_pattern(sample, clock)
             if own is None:
-                check_plain_numbers(sample, clock, is_date)
+                check_plain_numbers(sample, clock, is_date, beside_date)
             self._clock = Source((clock,), own)
 
     def _read_source(self, source: Source, block: Block, reader: StampReader, bad: BadRows) -> Stamps:
@@ -165,8 +166,3 @@ def _split(sample: Sample, roles: Mapping[str, int], parts: tuple[str, ...]) -> 
     if not (present := [part for part in parts if part in roles]):
         return None
     return Source(tuple(roles[part] for part in present), " ".join(directives[part] for part in present))
-
-
-def _half_of_day(cell: str) -> str:
-    found = AM_OR_PM.fullmatch(cell)
-    return found[1].lower() if found else "?"

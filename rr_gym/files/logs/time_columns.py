@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class TimeChooser:
             else:
                 date = None
         roles = _as_roles(date, clock, "end", "end_date")
-        unread = [found for found in ends if self._sample.mostly(found.column, has_digit)]
+        unread = [found for found in ends if any(map(has_digit, self._sample.filled(found.column)))]
         if not roles and unread:
             cause = (
                 f"{some(map(self._heading, unread))} does not plainly hold the time at which each event ended"
@@ -160,6 +161,8 @@ class TimeChooser:
         others = [found for found in candidates if date is None or found.column != date.column]
         if date is not None and date.has_clock:
             if date_role not in self._named:
+                if pair := self._plainer_pair(date, others, time_role):
+                    return pair
                 self._check_rivals(date, others, time_role, date_role)
             return date, date
         return self._with_clock(date, others, time_role, date_role)
@@ -184,6 +187,24 @@ class TimeChooser:
                 raise self._two_readings(date, clock, "dates", time_role, date_role)
             return clock, clock
         return date, clock
+
+    def _plainer_pair(
+        self, whole: TimeColumn, others: Sequence[TimeColumn], time_role: str
+    ) -> tuple[TimeColumn, TimeColumn] | None:
+        """A `Date` and a `Time` that differ from a less plainly headed column, such as `Created At`."""
+        dates = [found for found in others if found.readable and not found.has_clock]
+        clocks = [found for found in others if not found.has_date and _is_mostly_by_day(found)]
+        for date, clock in product(dates, clocks):
+            is_plainer = _belong(date, clock) and clock.heading.rank < whole.heading.rank
+            if is_plainer and not (_same_days(whole, date) and _same_clocks(whole, clock)):
+                cause = f"{self._name(whole)} differs from {self._name(date)} and {self._name(clock)}"
+                option = brief(f"{time_role}={self._heading(whole)}")
+                warn(
+                    self._sample.path,
+                    f"{cause}, which were read; to read it instead, give --columns {option}",
+                )
+                return date, clock
+        return None
 
     def _check_rivals(
         self, chosen: TimeColumn, others: Sequence[TimeColumn], time_role: str, date_role: str
@@ -248,8 +269,12 @@ def _is_time_of_day(found: TimeColumn) -> bool:
     """Whether a column of clocks is plainly not one of durations, by its heading or else by its cells."""
     if found.heading.rank != headings.UNCLEAR:
         return True
+    return not found.heading.says_length and _is_mostly_by_day(found)
+
+
+def _is_mostly_by_day(found: TimeColumn) -> bool:
     clocks = found.stamps["clock"]
-    return not found.heading.says_length and bool(np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN))
+    return bool(np.sum(clocks >= _DAWN) > np.sum(clocks < _DAWN))
 
 
 def _is_only_dates(found: TimeColumn) -> bool:

@@ -16,6 +16,7 @@ from rr_gym.files.logs.cells import NO_VALUE, Cells, as_floats, distinct
 from rr_gym.files.logs.days import DAY, HOUR, LAST_DAY
 from rr_gym.files.logs.time_forms import MONTHS, WEEKDAYS, Form, usual_form
 from rr_gym.files.logs.time_patterns import pattern_of
+from rr_gym.files.logs.zones import zone_spelling
 from rr_gym.files.units import seconds_in
 from rr_gym.support.arrays import Bools, Floats, Ints
 
@@ -74,7 +75,7 @@ class StampReader:
         return stamps
 
     def zone_index(self, name: str) -> int:
-        name = name if "/" in name else name.upper()
+        name = zone_spelling(name)
         if name not in self.zones and len(self.zones) > _MOST_ZONES:
             name = "..."
         if name not in self.zones:
@@ -128,9 +129,12 @@ class StampReader:
             wrong |= np.isnan(stamps["clock"])
         if "sign" in form:
             minutes = fields.get("offset_minutes", 0)
-            offset = fields["offset_hours"] * HOUR + minutes * 60
+            offset = fields["offset_hours"] * HOUR + minutes * 60 + fields.get("offset_seconds", 0)
             stamps["offset"] = -offset if form["sign"].text == "-" else offset
-            wrong |= (offset > _LARGEST_OFFSET) | (minutes % 15 != 0)
+            may_be_an_end = form["sign"].text == "-"  # as in 08:00-08:20
+            wrong |= (
+                (offset > _LARGEST_OFFSET) | (minutes % (15 if may_be_an_end else 1) != 0) | (minutes > 59)
+            )
         elif "zone" in form:
             stamps["zone"] = self.zone_index(form["zone"].text)
         if _has_date(form):
