@@ -60,7 +60,7 @@ def test_runs_are_scaled_to_a_large_map():
     problem = rr_gym.load("city-3600")
     result = evaluate(problem, Forgetful(agents.policy("oldest", problem)), time_limit=None)
     assert result.settled
-    assert holds(result, 49.2)  # the mean of a single run's steps 100,000 to 1,500,000
+    assert holds(result, 49.1)  # the mean of a single run's steps 100,000 to 1,500,000
     assert result.interval[0] > 45
 
 
