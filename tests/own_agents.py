@@ -1,6 +1,7 @@
 """Agents as a user would write them, some of which misbehave."""
 
 import os
+import random
 import time
 from pathlib import Path
 from typing import ClassVar
@@ -20,6 +21,14 @@ class Always(rr_gym.Policy):
 
     def state(self, robot):
         return ()
+
+
+class Random(rr_gym.Policy):
+    def reset(self, seed):
+        self.rng = random.Random(seed)
+
+    def act(self, robot):
+        return self.rng.randrange(len(robot.legal_edges()))
 
 
 class Fixed(agents.Agent):

@@ -124,16 +124,17 @@ class EnvDriver:
     def reset(self, seed: int, trace: Trace) -> None:
         reset_players(self._players, seed)
         self.observations = self._env.reset(seed % 2**31)
-        if self.robot().problem.fingerprint != self._problem.fingerprint:
+        world = self.robot().world
+        if world.problem.fingerprint != self._problem.fingerprint:
             raise self._refusal("its reset changes the problem")
         starts = [(node, 0) for node in self._problem.starts.tolist()]
         heard = self._listener.take()
         begins = [place for place, (time, _) in enumerate(heard) if time == 0]
-        if not begins or heard[begins[-1]][1] != starts or heard[-1][1] != self.robot().world.places():
+        if not begins or heard[begins[-1]][1] != starts or heard[-1][1] != world.places():
             raise self._refusal("its reset does not begin an episode at the problem's start")
         trace.note(0, starts)
         self._note(heard[begins[-1] + 1 :], trace)
-        if self._stack.observer.horizon is not None and not self._has_starting_ages(trace):
+        if self._stack.observer.horizon is not None and not _has_starting_ages(world, trace):
             raise self._refusal("its reset changes the ages that the nodes start with")
         if self.stock_seen:
             base = self._stack.base
@@ -190,13 +191,6 @@ class EnvDriver:
                 raise self._refusal("it moves a robot in a way that the map does not allow")
             trace.note(time, places)
 
-    def _has_starting_ages(self, trace: Trace) -> bool:
-        """Whether all that the robots have not visited is as on a fresh map. A total depends on that."""
-        visited = [node for nodes in trace.nodes for node in nodes]
-        return trace.time < self.robot().time or bool(
-            (np.delete(self.robot().last_visit, visited) == -1).all()
-        )
-
     def _is_one_step(self, before: tuple[int, int], after: tuple[int, int]) -> bool:
         node, remaining = before
         if remaining:
@@ -250,6 +244,14 @@ def reset_players(players: Sequence[Player], seed: int) -> None:
             player.reset(seed + number)
         else:
             player.reset()
+
+
+def _has_starting_ages(world: World, trace: Trace) -> bool:
+    """Whether all that the robots have not visited is as on a fresh map. A total depends on that."""
+    if trace.time < world.time:  # the reset took more steps than were traced
+        return True
+    visited = [node for nodes in trace.nodes for node in nodes]
+    return bool((np.delete(world.last_visit, visited) == -1).all())
 
 
 def _move(policy: Policy, robot: Robot) -> int:

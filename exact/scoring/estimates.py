@@ -57,7 +57,7 @@ def per_step(problem: Problem, runs: list[Rollout]) -> Estimate:
 
     batches = np.array([_batch_means(problem, visits, steps) for visits, steps in seen])  # (runs, batches)
     distinct = count_distinct(runs)
-    settled = not (settling.is_drifting(batches, distinct) or settling.is_exploring(problem, runs))
+    settled = settling.has_settled(problem, runs, batches, distinct)
     half = batches_half_width(batches, distinct)
     if cut or not settled:
         half += settling.change_along(batches)

@@ -222,10 +222,11 @@ def _add_estimates(
             estimator.sharpen(runner, seed, _MODEL_RUNS, budget)
             estimates[length] = estimator.estimate()
     for begin, steps in shifts:
-        (value, low, high, *_), scale = estimates[lengths[steps]], 1 / (lengths[steps] + 1)
+        estimate = estimates[lengths[steps]]
+        scale = 1 / (lengths[steps] + 1)
         days = period.day_of(begin + np.arange(steps + 1) * step_seconds_of(runner.problem)).astype(np.int64)
-        expected += value * scale * np.bincount(days, minlength=period.days)
-        margin += (high - low) / 2 * scale * (steps + 1)
+        expected += estimate.value * scale * np.bincount(days, minlength=period.days)
+        margin += (estimate.high - estimate.low) / 2 * scale * (steps + 1)
     return margin
 
 

@@ -84,7 +84,8 @@ class ObservingPolicy(Policy):
         ) from errors[self._ways[0]]
 
     def _jointly(self, robot: Robot) -> list[int]:
-        observer, robots = self._observer, robot.world.robots
+        observer = self._observer
+        robots = robot.world.robots
         if self._actor.fixed and all(each.remaining for each in robots):
             return [0] * len(robots)
         action = self._actor.act(

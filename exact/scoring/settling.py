@@ -29,19 +29,26 @@ def least_run_length(problem: Problem) -> int:
     return max(length, round(_LIFETIMES_PER_RUN * lifetime))
 
 
+def has_settled(problem: Problem, runs: list[Rollout], batches: Floats, distinct: int) -> bool:
+    """Whether the runs show no sign of being too short.
+
+    Args:
+        problem: What was played.
+        runs: The runs, or the first of them.
+        batches: (runs, batches) The mean reward of consecutive stretches, an even number of them.
+        distinct: How many of the runs differ from each other.
+    """
+    return not (_is_drifting(batches, distinct) or _is_exploring(problem, runs))
+
+
 def change_along(batches: Floats) -> float:
     """How far the means of the earlier and the later batches lie apart. `batches` is (runs, batches)."""
     later, earlier = np.hsplit(batches, 2)
     return abs(float(later.mean() - earlier.mean()))
 
 
-def is_drifting(batches: Floats, distinct: int) -> bool:
-    """Whether the reward still rises or falls along the runs, by Student's test on two samples.
-
-    Args:
-        batches: (runs, batches) The mean reward of consecutive stretches, an even number of them.
-        distinct: How many of the runs differ from each other.
-    """
+def _is_drifting(batches: Floats, distinct: int) -> bool:
+    """Whether the reward still rises or falls along the runs, by Student's test on two samples."""
     from scipy.special import chdtri, stdtrit
 
     halves = np.array(np.hsplit(batches, 2))  # (2, runs, batches in a half)
@@ -55,7 +62,7 @@ def is_drifting(batches: Floats, distinct: int) -> bool:
     return change_along(batches) > max(quantile * error, _LEAST_DRIFT * abs(float(batches.mean())))
 
 
-def is_exploring(problem: Problem, runs: list[Rollout]) -> bool:
+def _is_exploring(problem: Problem, runs: list[Rollout]) -> bool:
     """Whether the robots are still on their way: they keep reaching new nodes, or one reaches none at all.
 
     The reward alone cannot show that, since it may be steady until they arrive.

@@ -51,7 +51,7 @@ class StockEstimator:
         while self.steps < _MOST_STEPS and done < _MOST_RUNS:
             value, half = self._value_and_half_width()
             wanted = PRECISION * max(value, _LEAST_VALUE * arriving)
-            if half <= wanted or not self.is_settled():
+            if half <= wanted or not self._has_settled(self._extrapolated_batches()):
                 break
             count = math.ceil(done * min(max((half / wanted) ** 2, 1.05), 2))
             seeds = episode_seeds(seed, count)[done:]
@@ -68,22 +68,21 @@ class StockEstimator:
         most = float(problem.rates.sum()) * (self._length + 1 if self._in_total else 1)
         idleness = estimates.idleness_of(problem, runs, [run.visits(problem) for run in runs], self._in_total)
         batches = self._extrapolated_batches()
-        settled = self.is_settled()
+        settled = self._has_settled(batches)
         if batches is not None and (runs[0].timed_out or not settled):
             half += settling.change_along(batches) * (self._length + 1 if self._in_total else 1)
         # No policy collects less than nothing, or more than arrives.
         value = min(max(value, 0.0), most)
         return Estimate(value, max(value - half, 0.0), min(value + half, most), idleness, settled)
 
-    def is_settled(self) -> bool:
-        """False if the estimate rests on a rate that the runs so far were too short to show."""
-        batches = self._extrapolated_batches()
+    def _has_settled(self, batches: Floats | None) -> bool:
+        """False if the runs so far were too short to show the rates in these `_extrapolated_batches`."""
         if batches is None:
             return True
         runs = self._first_runs
-        if runs[0].steps < LEAST_STEPS:
-            return False
-        return not (settling.is_drifting(batches, len(batches)) or settling.is_exploring(self._problem, runs))
+        return runs[0].steps >= LEAST_STEPS and settling.has_settled(
+            self._problem, runs, batches, len(batches)
+        )
 
     def _extrapolated_batches(self) -> Floats | None:
         """(runs, batches) The rates that stand for steps which were not played. None for whole episodes."""

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -163,9 +162,7 @@ def _find_header(table: Table, named: Mapping[str, str]) -> tuple[str, Row, dict
         return max(found, key=lambda candidate: candidate[0])[1:]
     if error := missing_heading(table, named):
         raise error
-    first: list[str] = []
-    with suppress(ValueError):
-        first = max((row.cells for mark in table.delimiters for row in table.sample(mark)[:1]), key=len)
+    first = table.first_cells()
     raise InputError(
         f"{table.path}: found no header with a node column and any of rate, survival, x and y"
         + (f"; the first row has {some(first)}" if first else "")

@@ -110,6 +110,11 @@ class Table:
             rows.extend(islice(self.rows(delimiter), _SAMPLE_ROWS))
         return rows
 
+    def first_cells(self) -> list[str]:
+        """The first row, cut by the delimiter that gives it most cells, for a message."""
+        firsts = [row.cells for delimiter in self.delimiters for row in self.sample(delimiter)[:1]]
+        return max(firsts, key=len) if firsts else []
+
     def check_stored_values(self, header: Row, columns: Collection[int]) -> None:
         """Refuse a workbook's cell that is to be read, but does not store what it shows."""
         for line, column, cause in self._doubtful:
@@ -124,11 +129,9 @@ class Table:
         `named` are those of the `columns` that the user chose.
         """
         self.check_stored_values(header, columns)
-        width = len(header.cells)
         for row in body:
-            if len(row.cells) > width:
-                cause = f"{len(row.cells)} cells under a header of {width}"
-                raise at_line(self.path, row.line, f"{cause}; does a name or a number hold the delimiter?")
+            if len(row.cells) > len(header.cells):
+                raise at_line(self.path, row.line, too_many_cells(len(row.cells), header))
         for column in columns:
             twins = twin_columns(header, column, named)
             if any(row.cell(twin) != row.cell(column) for twin in twins for row in body):
@@ -229,6 +232,11 @@ def twin_columns(header: Row, column: int, named: Collection[int]) -> list[int]:
     return [
         other for other, cell in enumerate(header.cells) if own and spelling(cell) == own and other != column
     ]
+
+
+def too_many_cells(count: int, header: Row) -> str:
+    """The cause for refusing a row of `count` cells, which is wider than the header."""
+    return f"{count} cells under a header of {len(header.cells)}; does a name or a number hold the delimiter?"
 
 
 def twins_differ(path: Path, header: Row, column: int) -> InputError:

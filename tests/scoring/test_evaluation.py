@@ -9,6 +9,7 @@ import pytest
 from episodes import make, make_vec, two_loops
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from own_agents import Random
 
 from exact import evaluate
 from rr_gym import InputError, Policy, Problem, Route, Walk
@@ -20,14 +21,6 @@ BEST = 3.37906  # the long-run value of abcad
 def oldest_loop(observation):
     """On two-loops: take the loop whose first node has waited longer."""
     return int(observation[-1] > observation[-3])
-
-
-class Random(Policy):
-    def reset(self, seed):
-        self.rng = random.Random(seed)
-
-    def act(self, robot):
-        return self.rng.randrange(len(robot.legal_edges()))
 
 
 class Counting(Policy):

@@ -1,11 +1,10 @@
 """A long-run estimate runs until it has settled, or says that it has not."""
 
-import random
-
 import gymnasium as gym
 import numpy as np
 import pytest
 from episodes import make, two_loops
+from own_agents import Random
 
 import agents
 import exact
@@ -15,14 +14,6 @@ from exact.scoring import sampling
 from rr_gym import Policy, Problem, Route
 
 LONG_WAY_IN = Problem([("s", "a", 6000), ("a", "b"), ("b", "a")], start="s", survival=0.9, rate=1)
-
-
-class Random(Policy):
-    def reset(self, seed):
-        self.rng = random.Random(seed)
-
-    def act(self, robot):
-        return self.rng.randrange(len(robot.choices()))
 
 
 class Switching(Policy):

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from rr_gym.files.logs.bad_rows import BadRows
 from rr_gym.files.logs.cells import Cells, as_bools
-from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table
+from rr_gym.files.table import COMMENT_MARKS, SPACES, Row, Table, too_many_cells
 from rr_gym.support.arrays import Bools, Ints
 from rr_gym.support.limits import MAX_COLUMNS
 
@@ -187,8 +187,7 @@ class Body:
         self.passed_over += block.lines[comments & ~repeats][:9].tolist()
         too_wide &= ~comments
         if too_wide.any():
-            cause = f"{widths[too_wide][0]} cells under a header of {len(headings)}"
-            self._bad.mark(block.lines[too_wide], f"{cause}; does a name or a number hold the delimiter?")
+            self._bad.mark(block.lines[too_wide], too_many_cells(widths[too_wide][0], self._header))
         left_out = empty | repeats | comments | too_wide
         return block.only(np.flatnonzero(~left_out)) if left_out.any() else block
 

@@ -27,11 +27,9 @@ def find_header(table: Table, named: Mapping[str, str]) -> Header:
                 merit = (delimiter != SPACES, len(_roles(row, named)), is_full, -row.line)
                 found.append((merit, Header(delimiter, row, time_column)))
     if not found:
-        firsts = [row.cells for mark in table.delimiters for row in table.sample(mark)[:1]]
-        first = max([[], *firsts], key=len)
         raise missing_heading(table, named) or InputError(
             f"{table.path}: found no header with a time column; the first row has "
-            f"{some(first)}. Add a header, or use --columns time=HEADING"
+            f"{some(table.first_cells())}. Add a header, or use --columns time=HEADING"
         )
     _, header = max(found, key=lambda candidate: candidate[0])
     columns = find_named(header.row, named)
