@@ -16,6 +16,8 @@ from packaging.requirements import Requirement
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TEST_TOOLS = ("pytest", "pytest-xdist", "hypothesis", "supersuit")
+# Later ones warn of calls that the lowest matplotlib makes, and some tests take any warning for an error.
+PYPARSING = "pyparsing<3.3"
 LOWEST_TORCH = os.environ.get("LOWEST_TORCH") == "1"
 
 
@@ -48,4 +50,4 @@ if __name__ == "__main__":
         unchanged.append("torch")
     same = [f"{name}=={metadata.version(name)}" for name in unchanged]
     install = [folder / "bin" / "pip", "install", "--quiet", "--no-compile"]
-    subprocess.run([*install, *lowest_pins(), *same, "--editable", CHECKOUT], check=True)
+    subprocess.run([*install, *lowest_pins(), PYPARSING, *same, "--editable", CHECKOUT], check=True)
